@@ -1,0 +1,17 @@
+"""Tailrace: liquid and smoke bakes for Blender. Importing it imports neither Blender nor Numba."""
+
+__all__ = ["register", "unregister"]
+
+
+def register() -> None:
+    """Add Tailrace's properties, operators and panels to Blender. Enabling the extension does this."""
+    from . import registration
+
+    registration.register()
+
+
+def unregister() -> None:
+    """Take them away again, and cancel any bake."""
+    from . import registration
+
+    registration.unregister()

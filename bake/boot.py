@@ -1,0 +1,38 @@
+"""The script that a worker process runs.
+
+It loads the add-on that it is part of as `tailrace`, whatever its folder is called, and leaves when its
+standard input closes.
+"""
+
+import importlib
+import importlib.util
+import os
+import shutil
+import sys
+import threading
+from pathlib import Path
+
+
+def _leave_with_parent(pipe: int, job: Path) -> None:
+    os.read(pipe, 1)
+    if (job / "job.json").exists():
+        shutil.rmtree(job, ignore_errors=True)
+    os._exit(1)
+
+
+def main(task: str, job: Path) -> None:
+    # On Windows, loading a DLL can hang while standard input is being read, so read a copy of it.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_leave_with_parent, args=(pipe, job), daemon=True).start()
+
+    spec = importlib.util.spec_from_file_location("tailrace", Path(__file__).parents[1] / "__init__.py")
+    assert spec and spec.loader
+    sys.modules["tailrace"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules["tailrace"])
+    importlib.import_module("tailrace.bake.worker").main(task, job)
+    os._exit(0)  # skips a slow teardown: all files are closed
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]))

@@ -1,0 +1,108 @@
+"""The job folder: all that a worker needs, with no reference to Blender.
+
+It holds `job.json` and one `.npz` for each distinct mesh. "Domain space" is the domain object's position
+and rotation without its scale, in Blender units; caches are written in it.
+"""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import BakeError
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Choices that belong to the computer, not to the scene."""
+
+    model: str = ""  # a path; empty for the shipped model
+    device: str = "auto"
+    threads: int = 0  # 0 for all
+
+
+@dataclass(frozen=True)
+class Pose:
+    """An object in one frame."""
+
+    mesh: str  # as returned by `store_mesh`
+    matrix: list[list[float]]  # 3 x 4, from the mesh to domain space
+    velocity: list[float]  # of what it emits: m/s, along the domain's axes
+    density: float
+    temperature: float
+
+
+@dataclass(frozen=True)
+class Track:
+    name: str
+    role: str
+    hollow: bool
+    poses: list[Pose]  # one for each frame
+
+
+@dataclass(frozen=True)
+class Physics:
+    """Everything, apart from the tracks, that decides what a frame looks like."""
+
+    kind: str  # LIQUID or SMOKE
+    cells: list[int]
+    corner: list[float]  # the grid's lowest, in domain space
+    size: list[float]
+    metres: float  # in a Blender unit
+    open_sides: list[bool]
+    gravity: list[float]  # m/s², along the domain's axes
+    frame_start: int
+    frame_time: float  # seconds
+    preconditioner: str
+    n_ortho: int
+    stepping: dict[str, Any]  # the fields of `fluid.simulation.Stepping`
+    settings: dict[str, float]  # the fields of `LiquidSettings` or `SmokeSettings`
+    outputs: list[str]  # keys of `cache.OUTPUTS`
+
+
+@dataclass(frozen=True)
+class Job:
+    domain: str  # its name, for messages
+    physics: Physics
+    tracks: list[Track]
+    frames: int
+    machine: Machine
+    cache: str = ""  # the bake's own folder
+    resume: bool = False  # from the checkpoint there
+
+    def digest(self, frames: int) -> str:
+        """The same for two jobs whose first `frames` frames are the same."""
+        tracks = [(track.role, track.hollow, list(map(asdict, track.poses[:frames]))) for track in self.tracks]
+        return hashlib.sha256(json.dumps([asdict(self.physics), tracks, self.machine.model]).encode()).hexdigest()
+
+    def save(self, folder: Path) -> None:
+        (folder / "job.json").write_text(json.dumps({"version": VERSION, **asdict(self)}), encoding="utf-8")
+
+    @staticmethod
+    def load(folder: Path) -> "Job":
+        stored = json.loads((folder / "job.json").read_text(encoding="utf-8"))
+        if (version := stored.pop("version")) != VERSION:
+            raise BakeError(f"The job has format version {version}, not {VERSION}. Restart Blender after updating Tailrace.")
+        tracks = [Track(**track | {"poses": [Pose(**pose) for pose in track["poses"]]}) for track in stored["tracks"]]
+        return Job(**stored | {"physics": Physics(**stored["physics"]), "machine": Machine(**stored["machine"]), "tracks": tracks})
+
+
+def store_mesh(folder: Path, vertices: NDArray[np.float32], triangles: NDArray[np.int32]) -> str:
+    """Write a mesh unless the job has it already, and return its name."""
+    digest = hashlib.sha256(vertices.tobytes())
+    digest.update(triangles.tobytes())
+    name = digest.hexdigest()[:24]
+    if not (path := folder / f"{name}.npz").exists():
+        np.savez(path, vertices=vertices, triangles=triangles)
+    return name
+
+
+def load_mesh(folder: Path, name: str) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
+    with np.load(folder / f"{name}.npz", allow_pickle=False) as stored:
+        return stored["vertices"], stored["triangles"]

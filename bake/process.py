@@ -1,0 +1,73 @@
+"""Starting, watching and stopping a worker process."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .errors import BakeError
+from .progress import Progress
+
+_BOOT = Path(__file__).with_name("boot.py")
+
+
+class Worker:
+    """Runs a task of `worker.TASKS` on the job in `folder`.
+
+    It holds the worker's standard input open, and the worker stops when that closes. So a worker never
+    outlives its Blender, however that ends.
+    """
+
+    def __init__(self, task: str, folder: Path, frames: int, paths: Sequence[str], kernel_cache: str = "") -> None:
+        """`paths` is where the worker imports from: a child of Blender's Python does not see an extension's wheels."""
+        self.progress = Progress(folder, frames)
+        self._log = folder / "worker.log"
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"}
+        if kernel_cache:
+            environment.setdefault("NUMBA_CACHE_DIR", kernel_cache)
+        with self._log.open("wb") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-s", "-X", "faulthandler", str(_BOOT), task, str(folder)],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                env=environment,
+                start_new_session=True,  # Ctrl+C goes to us, and we stop the worker
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+
+    def poll(self, wait: float = 0.0) -> bool:
+        """Bring `progress` up to date, waiting that long for the worker to end. Returns whether it has."""
+        try:
+            status = self._process.wait(wait)
+        except subprocess.TimeoutExpired:
+            status = None
+        self.progress.refresh()
+        if status is None:
+            return False
+        self.stop()
+        if not (self.progress.done or self.progress.error):
+            said = self._log.read_text(encoding="utf-8", errors="replace").strip()
+            print(said, file=sys.stderr)
+            cause = said.splitlines()[-1] if said else "The system may have ended it for lack of memory: try a lower resolution."
+            self.progress.error = f"The solver stopped unexpectedly, with status {status}. {cause}"
+        return True
+
+    def finish(self) -> None:
+        """Wait for the end, and raise the worker's error if it had one."""
+        try:
+            while not self.poll(1.0):
+                pass
+        finally:
+            self.stop()
+        if self.progress.error:
+            raise BakeError(self.progress.error)
+
+    def stop(self) -> None:
+        """At once. Files are written whole or not at all, so nothing is torn."""
+        self._process.kill()
+        self._process.wait()
+        if self._process.stdin:
+            self._process.stdin.close()
+        self.progress.refresh()

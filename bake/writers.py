@@ -1,0 +1,83 @@
+"""One frame's cache files, in domain space, as Blender's own readers take them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import openvdb
+from pxr import Sdf, Tf, Usd, UsdGeom, Vt
+
+from ..fluid.liquid import Liquid
+from ..fluid.simulation import Simulation
+from ..kernels.language import Array
+from . import cache
+from .errors import BakeError
+from .shot import Shot
+
+_PARTICLE_WIDTH = 0.5  # cells
+
+
+def write_frame(shot: Shot, simulation: Simulation, number: int) -> None:
+    for output in shot.job.physics.outputs:
+        path = cache.frame_path(Path(shot.job.cache), output, number)
+        try:
+            with cache.replacing(path) as partial:
+                _WRITERS[output](shot, simulation, partial)
+        except (OSError, RuntimeError, Tf.ErrorException) as error:
+            raise BakeError(
+                f'"{path}" cannot be written ({" ".join(str(error).split())}). '
+                "Free some disk space or choose another cache folder. The finished frames are kept."
+            ) from error
+
+
+def _write_surface(shot: Shot, liquid: Liquid, path: Path) -> None:
+    surface = liquid.surface()
+    stage, mesh = _stage_with(UsdGeom.Mesh, shot, surface.points, surface.velocities)
+    mesh.CreateFaceVertexCountsAttr(Vt.IntArray.FromNumpy(np.full(len(surface.quads), 4, np.int32)))
+    mesh.CreateFaceVertexIndicesAttr(Vt.IntArray.FromNumpy(surface.quads.ravel()))
+    mesh.CreateSubdivisionSchemeAttr(UsdGeom.Tokens.none)
+    _export(stage, path)
+
+
+def _write_particles(shot: Shot, liquid: Liquid, path: Path) -> None:
+    particles = liquid.particles
+    stage, points = _stage_with(UsdGeom.Points, shot, particles.position, particles.velocity)
+    points.CreateWidthsAttr(Vt.FloatArray.FromNumpy(np.full(particles.count, _PARTICLE_WIDTH * shot.cell.min(), np.float32)))
+    ids = UsdGeom.PrimvarsAPI(points).CreatePrimvar("id", Sdf.ValueTypeNames.IntArray, UsdGeom.Tokens.vertex)
+    ids.Set(Vt.IntArray.FromNumpy(particles.ids))
+    _export(stage, path)
+
+
+def _stage_with(schema: Any, shot: Shot, positions: Array, velocities: Array) -> tuple[Any, Any]:
+    stage = Usd.Stage.CreateInMemory()
+    UsdGeom.SetStageUpAxis(stage, UsdGeom.Tokens.z)
+    UsdGeom.SetStageMetersPerUnit(stage, shot.job.physics.metres)
+    prim = schema.Define(stage, cache.PRIM_PATH)
+    stage.SetDefaultPrim(prim.GetPrim())
+    prim.CreatePointsAttr(Vt.Vec3fArray.FromNumpy(shot.to_domain_space(positions)))
+    prim.CreateVelocitiesAttr(Vt.Vec3fArray.FromNumpy(velocities * shot.cell.astype(np.float32)))
+    return stage, prim
+
+
+def _export(stage: Any, path: Path) -> None:
+    if not stage.GetRootLayer().Export(str(path)):
+        raise OSError("USD could not save it")
+
+
+def _write_volume(shot: Shot, simulation: Simulation, path: Path) -> None:
+    volume = simulation.volume(shot.cell)
+    matrix = np.diag([*shot.cell, 1.0])
+    matrix[3, :3] = shot.origin + shot.cell / 2
+    grids = []
+    for name, values in volume.grids.items():
+        grid = openvdb.Vec3SGrid() if values.ndim == 4 else openvdb.FloatGrid()
+        grid.copyFromArray(np.ascontiguousarray(values, np.float32), tuple(volume.start))  # other layouts are scrambled
+        grid.name = name
+        grid.transform = openvdb.createLinearTransform(matrix.tolist())
+        if name == "density":
+            grid.gridClass = openvdb.GridClass.FOG_VOLUME
+        grids.append(grid)
+    openvdb.write(str(path), grids=grids)
+
+
+_WRITERS: dict[str, Any] = {"surface": _write_surface, "particles": _write_particles, "volume": _write_volume}

@@ -1,0 +1,138 @@
+"""The `tailrace` command, which is also `blender --command tailrace`."""
+
+import argparse
+import dataclasses
+import importlib
+import importlib.util
+import re
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from .bake.errors import BakeError
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0 for success, 1 for a failure, 2 for bad usage and 130 for Ctrl+C."""
+    try:
+        options = _parser().parse_args(_with_negative_frames(sys.argv[1:] if arguments is None else arguments))
+    except SystemExit as stop:  # inside Blender, it would be reported as a crash
+        return int(stop.code or 0)
+    try:
+        options.run(options)
+    except (BakeError, OSError) as error:
+        print(f"tailrace: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("\ntailrace: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="tailrace", description="Liquid and smoke bakes for Blender.", allow_abbrev=False)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, run: Callable[[argparse.Namespace], None]) -> Callable[..., Any]:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(run=run)
+        return sub.add_argument
+
+    add = command("bake", "Bake a .blend file's domains, and save the result into it.", _bake)
+    add("shot", type=Path, metavar="SHOT.blend")
+    add("--domain", default="", metavar="NAME", help="bake only this domain")
+    add("--resolution", type=_at_least(1), metavar="N", help="cells along the longest side")
+    add("--frames", type=_frame_range, metavar="A-B", help="the first frame, which shows time zero, and the last")
+    add("--resume", action="store_true", help="carry on from the last bake, or start afresh if that cannot be done")
+    add("--output", type=Path, metavar="BAKED.blend", help="save here, and leave SHOT.blend as it is")
+    add("--model", type=Path, metavar="FILE", help="a model file, in place of the one in the preferences")
+    add("--threads", type=_at_least(0), metavar="N", help="processor threads; 0 for all")
+
+    add = command("demo", "Build, bake and render an example. Leaves the .blend file, its cache and a PNG.", _demo)
+    add("--output", type=Path, default=Path("tailrace-demo"), metavar="DIR", help="the folder (default: %(default)s)")
+    add("--example", choices=("dam_break", "plume"), default="dam_break", help="the scene (default: %(default)s)")
+    add("--resolution", type=_at_least(1), metavar="N", help="cells along the longest side")
+    add("--mesh", type=Path, metavar="FILE.obj", help="an obstacle in place of Suzanne")
+
+    add = command("train", "Train a model file. With the defaults, it is the shipped model's recipe.", _train)
+    add("--output", type=Path, default=Path("tailrace-model.npz"), metavar="FILE", help="the model file (default: %(default)s)")
+    add("--seed", type=_at_least(0), default=0, metavar="N", help="of the training systems (default: %(default)s)")
+    add("--length", type=_positive, default=1.0, metavar="SHARE", help="of the recipe's steps: 0.01 for a quick trial")
+    return parser
+
+
+def _at_least(lowest: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isdecimal() and lowest <= int(text) < 2**31):
+            raise argparse.ArgumentTypeError(f'"{text}" is not a whole number from {lowest} to {2**31 - 1}')
+        return int(text)
+
+    return parse
+
+
+def _positive(text: str) -> float:
+    if not (re.fullmatch(r"\d*\.?\d+", text) and float(text) > 0):
+        raise argparse.ArgumentTypeError(f'"{text}" is not a number above 0')
+    return float(text)
+
+
+def _frame_range(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(-?\d{1,6})-(-?\d{1,6})", text)
+    if not match or int(match[1]) > int(match[2]):
+        raise argparse.ArgumentTypeError(f'"{text}" is not a first and a last frame, such as 1-100')
+    return int(match[1]), int(match[2])
+
+
+def _with_negative_frames(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the -5-10 of `--frames -5-10` for an option."""
+    joined = list(arguments)
+    if "--frames" in joined[:-1]:
+        place = joined.index("--frames")
+        joined[place : place + 2] = [f"--frames={joined[place + 1]}"]
+    return joined
+
+
+def _module(name: str, needs: str, extra: str) -> Any:
+    """One of our modules that needs a package from an extra."""
+    if importlib.util.find_spec(needs) is None or importlib.util.find_spec("." + name.split(".")[0], __package__) is None:
+        raise BakeError(f'This command needs "{needs}". In a copy of the Tailrace source, run: pip install ".[{extra}]"')
+    return importlib.import_module("." + name, __package__)
+
+
+def _headless() -> Any:
+    try:
+        _module("registration", "bpy", "blender").register()
+    except ImportError as error:
+        raise BakeError(f"Blender's Python module cannot be loaded ({error}). The README lists the system libraries it needs.") from error
+    return _module("scene.headless", "bpy", "blender")
+
+
+def _bake(options: argparse.Namespace) -> None:
+    headless = _headless()
+    machine = _module("scene.preferences", "bpy", "blender").machine()
+    if options.model is not None:
+        machine = dataclasses.replace(machine, model=str(options.model.absolute()))
+    if options.threads is not None:
+        machine = dataclasses.replace(machine, threads=options.threads)
+    headless.open_shot(options.shot)
+    headless.override(options.domain, options.resolution, options.frames)
+    headless.bake_into(options.output or options.shot, options.domain, machine, options.resume)
+
+
+def _demo(options: argparse.Namespace) -> None:
+    if options.mesh is not None and not options.mesh.is_file():
+        raise BakeError(f'The mesh "{options.mesh}" does not exist. Give the path of an .obj file.')
+    headless, example = _headless(), _module(f"examples.{options.example}", "bpy", "blender")
+    options.output.mkdir(parents=True, exist_ok=True)
+    example.build(options.mesh)
+    headless.override("", options.resolution, None)
+    shot = options.output / f"{options.example}.blend"
+    headless.bake_into(shot, "", _module("scene.preferences", "bpy", "blender").machine(), False, example.STILL)
+    headless.render(shot.with_suffix(".png"))
+
+
+def _train(options: argparse.Namespace) -> None:
+    _module("training.recipe", "torch", "train").train(options.output, options.seed, options.length)

@@ -1,0 +1,1 @@
+"""Scenes built by script. Each `build` replaces the open file and returns the domain."""

@@ -1,0 +1,23 @@
+"""A block of water collapses against a figure."""
+
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from ..scene.quick import add_box
+from . import studio
+
+STILL = 13  # the frame that the demo renders
+
+
+def build(mesh: Path | None = None) -> Any:
+    studio.empty_scene()
+    domain = add_box(bpy.context, "Tank", (-1, -0.5, 0), (1, 0.5, 1.25), "DOMAIN")
+    add_box(bpy.context, "Water", (-1, -0.5, 0), (-0.4, 0.5, 0.8), "FLUID")
+    studio.add_figure(mesh, (0.25, 0, 0), 0.55, turn=0)
+    studio.dress((1.3, -3.3, 1.55), (0, 0, 0.3), floor=(0.32, 0.34, 0.37), sky=0.35)
+    settings = domain.tailrace.domain
+    settings.resolution = 80
+    bpy.context.scene.frame_end = settings.frame_end = 30
+    return domain

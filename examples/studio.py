@@ -1,0 +1,80 @@
+"""A backdrop, lights and a camera, so that the examples render well as they are."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Vector
+
+from ..scene.materials import new_material
+
+
+def empty_scene() -> None:
+    bpy.ops.wm.read_homefile(use_empty=True)
+
+
+def paint(obj: Any, colour: tuple[float, float, float], roughness: float = 0.4) -> None:
+    material = new_material(obj.name, (*colour, 1))
+    shader = next(node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED")
+    shader.inputs["Base Color"].default_value = (*colour, 1)
+    shader.inputs["Roughness"].default_value = roughness
+    obj.data.materials.clear()
+    obj.data.materials.append(material)
+
+
+def add_figure(mesh: Path | None, base: tuple[float, float, float], height: float, turn: float) -> Any:
+    """An obstacle standing on `base`: the mesh in an .obj file, or Suzanne."""
+    if mesh is None:
+        bpy.ops.mesh.primitive_monkey_add()
+        bpy.context.object.modifiers.new("Subdivision", "SUBSURF").levels = 2
+    else:
+        bpy.ops.wm.obj_import(filepath=str(mesh), use_split_objects=False)
+    figure = bpy.context.object
+    figure.data.shade_smooth()
+    figure.rotation_euler.z += math.radians(turn)
+    bpy.ops.object.transform_apply()
+    corners = np.array(figure.evaluated_get(bpy.context.evaluated_depsgraph_get()).bound_box)
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    scale = height / (high[2] - low[2])
+    figure.scale = (scale,) * 3
+    figure.location = np.array(base) - scale * np.array([*(low[:2] + high[:2]) / 2, low[2]])
+    figure.tailrace.role = "OBSTACLE"
+    paint(figure, (0.85, 0.33, 0.08), 0.35)
+    return figure
+
+
+def dress(eye: tuple[float, ...], target: tuple[float, ...], floor: tuple[float, float, float], sky: float) -> None:
+    """The floor is at z = 0."""
+    scene = bpy.context.scene
+    bpy.ops.mesh.primitive_plane_add(size=400)
+    bpy.context.object.name = "Floor"
+    paint(bpy.context.object, floor, 0.7)
+
+    scene.world = bpy.data.worlds.new("Sky")
+    if scene.world.node_tree is None:  # before Blender 5
+        scene.world.use_nodes = True
+    background = next(node for node in scene.world.node_tree.nodes if node.type == "BACKGROUND")
+    background.inputs["Color"].default_value = (0.75 * sky, 0.86 * sky, sky, 1)
+
+    for name, place, watts in (("Key", (-2.5, -2, 4), 330), ("Rim", (2, 3, 3), 260)):
+        light = bpy.data.lights.new(name, "AREA")
+        light.energy, light.size = watts, 2
+        _aim(name, light, place, target)
+    scene.camera = _aim("Camera", bpy.data.cameras.new("Camera"), eye, target)
+
+    scene.render.engine = "CYCLES"
+    scene.render.resolution_x, scene.render.resolution_y = 960, 540
+    scene.render.use_motion_blur, scene.render.motion_blur_shutter = True, 0.2
+    scene.cycles.samples, scene.cycles.volume_bounces = 16, 2
+    scene.cycles.caustics_reflective = scene.cycles.caustics_refractive = False
+    scene.view_settings.look = "AgX - Medium High Contrast"
+
+
+def _aim(name: str, data: Any, place: tuple[float, ...], target: tuple[float, ...]) -> Any:
+    obj = bpy.data.objects.new(name, data)
+    bpy.context.scene.collection.objects.link(obj)
+    obj.location = place
+    obj.rotation_euler = (Vector(target) - Vector(place)).to_track_quat("-Z", "Y").to_euler()
+    return obj

@@ -1,0 +1,116 @@
+"""What liquid and smoke share: dividing a frame into substeps, and what is reported of it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.cells import bounds_of
+from ..kernels.language import Array
+from ..kernels.launch import Spans
+from ..kernels.smoke import to_centres
+from ..solver.pressure import Convergence, PressureSolver
+from .bodies import Body, Domain
+from .projection import Projection
+from .scenery import Scenery
+
+_OBSTACLE_CFL = 0.9  # a wall that moved a whole cell in a substep could jump over fluid
+_BLOW_UP_SPEED = 1e9  # cells/s
+
+
+class BlowUpError(ArithmeticError):
+    """The velocity is no longer finite."""
+
+
+@dataclass(frozen=True)
+class Stepping:
+    cfl: float  # the most cells that fluid moves in a substep
+    max_substeps: int
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class Volume:
+    """Grids over a box of cells, under Blender's names for them."""
+
+    start: list[int]
+    grids: dict[str, Array]
+
+
+class Simulation(ABC):
+    """Call `start` or `restore`, then `advance` for each frame."""
+
+    velocity: Array
+
+    def __init__(self, domain: Domain, stepping: Stepping, solver: PressureSolver) -> None:
+        self.domain = domain
+        self.stepping = stepping
+        self.scenery = Scenery(domain)
+        self.projection = Projection(domain.shape, solver, stepping.tolerance)
+        self.last_dt = 0.0
+
+    @abstractmethod
+    def start(self) -> None:
+        """Fill the emitters at time zero, once the scenery has begun its first frame."""
+
+    @abstractmethod
+    def step(self, dt: float, share: float) -> Convergence:
+        """Advance by `dt` seconds, to that share of the way through the frame."""
+
+    @abstractmethod
+    def top_speed(self) -> float: ...
+
+    @abstractmethod
+    def top_acceleration(self) -> float: ...
+
+    @abstractmethod
+    def regions(self) -> Array:
+        """Each cell as FLUID, AIR or SOLID."""
+
+    @abstractmethod
+    def volume(self, scale: Array) -> Volume:
+        """The present state as grids. `scale` turns the velocity's components into the units wanted."""
+
+    def state(self) -> dict[str, Array]:
+        """All that `restore` needs to carry on exactly."""
+        return {"pressure": self.projection.pressure, "last_dt": np.array(self.last_dt)}
+
+    def restore(self, state: dict[str, Array]) -> None:
+        self.projection.pressure[...] = state["pressure"]
+        self.last_dt = float(state["last_dt"])
+
+    def advance(self, bodies: Sequence[Body], duration: float) -> list[Convergence]:
+        """Advance by a frame of `duration` seconds. Returns how each substep's solve went."""
+        self.scenery.begin_frame(bodies, duration)
+        obstacle_limit = _OBSTACLE_CFL / max(self.scenery.top_speed(), 1e-30)
+        solves: list[Convergence] = []
+        left = duration
+        while left > 0:
+            count = math.ceil(left / min(self._fluid_limit(), obstacle_limit))
+            dt = left / min(max(count, 1), self.stepping.max_substeps - len(solves))
+            left -= dt
+            if self.last_dt:
+                self.projection.pressure *= np.float32(dt / self.last_dt)
+            solves.append(self.step(dt, 1 - left / duration))
+            self.last_dt = dt
+        self._fluid_limit()  # so that no frame is written from a blow-up
+        return solves
+
+    def _fluid_limit(self) -> float:
+        """The time in which the fastest fluid, still accelerating, moves `cfl` cells."""
+        speed, cfl = self.top_speed(), self.stepping.cfl
+        if not speed < _BLOW_UP_SPEED:
+            raise BlowUpError
+        return 2 * cfl / max(speed + math.sqrt(speed**2 + 4 * cfl * self.top_acceleration()), 1e-30)
+
+    def _volume_of(self, grids: dict[str, Array], scale: Array) -> Volume:
+        """Cut the grids down to where they are not zero, and add the velocity there."""
+        wanted = np.logical_or.reduce([grid != 0 for grid in grids.values()])
+        start, stop = bounds_of(wanted) or ([1, 1, 1], [2, 2, 2])
+        box = tuple(map(slice, start, stop))
+        wanted = np.ascontiguousarray(wanted[box])
+        velocity = np.empty((*wanted.shape, 3), np.float32)
+        to_centres(Spans.inside(wanted.shape, 0), self.velocity, wanted, np.array(start), scale.astype(np.float32), velocity)
+        return Volume(start, {**{name: np.ascontiguousarray(grid[box]) for name, grid in grids.items()}, "velocity": velocity})

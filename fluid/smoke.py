@@ -1,0 +1,134 @@
+"""Smoke: density and temperature carried by an incompressible flow (Fedkiw, Stam and Jensen, 2001)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels import smoke as kernels
+from ..kernels.cells import AIR, FLUID, SOLID, bounds_of, dilate
+from ..kernels.language import Array
+from ..kernels.launch import Spans
+from ..kernels.smoke import CENTRED, DENSITY, TEMPERATURE
+from ..solver.pressure import Convergence, PressureSolver
+from .bodies import Domain
+from .simulation import Simulation, Stepping, Volume
+
+_CLEAR_CELLS = 3
+
+
+@dataclass(frozen=True)
+class SmokeSettings:
+    buoyancy: float  # the rise of a temperature of 1, as a share of gravity
+    weight: float  # the fall of a density of 1, likewise
+    vorticity: float  # 1/s
+    dissipation: float  # 1/s
+    cooling: float  # 1/s
+
+
+class Smoke(Simulation):
+    def __init__(self, domain: Domain, stepping: Stepping, solver: PressureSolver, settings: SmokeSettings) -> None:
+        super().__init__(domain, stepping, solver)
+        self.settings = settings
+        shape = domain.shape
+        self.velocity = np.zeros((3, *shape), np.float32)
+        self.smoke = np.zeros((2, *shape), np.float32)  # density and temperature
+        self._paths = np.zeros((8, *shape), np.float32)
+        self._first, self._second = (np.zeros((1, *shape), np.float32) for _ in range(2))
+        self._inside, self._faces = Spans.inside(shape), Spans.box((1, 1, 1), shape)
+        self._terrain: Array | None = None
+
+    def start(self) -> None:
+        self._follow_terrain()
+        self._emit("FLUID", "INFLOW")
+
+    def step(self, dt: float, share: float) -> Convergence:
+        self.scenery.move_to(share)
+        self._advect(dt)
+        self._follow_terrain()
+        self._add_forces(dt)
+        self._emit("INFLOW")
+        convergence = self.projection.project(self.velocity, self._faces, self.scenery.motion, separates=False)
+        self.projection.extrapolate(self.velocity, self._faces, 1)
+        return convergence
+
+    def _follow_terrain(self) -> None:
+        terrain = self.scenery.terrain
+        if terrain is not self._terrain:
+            self._terrain = terrain
+            self._walls = np.flatnonzero(terrain != AIR)
+            cells = np.where(terrain == AIR, np.uint8(FLUID), np.where(terrain == SOLID, terrain, np.uint8(AIR)))
+            self.projection.prepare(cells)
+            self._room = (terrain != SOLID)[None].astype(np.float32)
+            near = terrain != AIR
+            for _ in range(_CLEAR_CELLS):
+                before, near = near, near.copy()
+                dilate(self._inside, before, near)
+            self._clear = ~near
+        self.smoke.reshape(2, -1)[:, self._walls] = 0
+
+    def _advect(self, dt: float) -> None:
+        """Through the terrain that the velocity was projected for."""
+        reach = float(_CLEAR_CELLS)
+        kernels.trace(self._inside, self.velocity, self._terrain, self._clear, self._room, reach, dt, self._paths)
+        if bounds := bounds_of((self.smoke != 0).any(axis=0)):
+            margin = math.ceil(2 * self.top_speed() * dt) + 2
+            start = [max(low - margin, 1) for low in bounds[0]]
+            stop = [min(high + margin, size - 1) for high, size in zip(bounds[1], self.domain.shape, strict=True)]
+            for channel, rate in ((DENSITY, self.settings.dissipation), (TEMPERATURE, self.settings.cooling)):
+                self._maccormack(self.smoke[channel : channel + 1], CENTRED, Spans.box(start, stop), math.exp(-rate * dt))
+        for axis in range(3):
+            self._maccormack(self.velocity[axis : axis + 1], axis, self._faces, 1.0)
+
+    def _maccormack(self, field: Array, axis: int, spans: Spans, keep: float) -> None:
+        if axis == CENTRED:
+            self._first[...] = self._second[...] = 0
+        kernels.carry(spans, axis, self._paths, field, self._first)
+        kernels.correct(spans, axis, self._paths, field, self._first, keep, self._second)
+        field[...] = self._second
+
+    def _add_forces(self, dt: float) -> None:
+        settings, gravity = self.settings, np.array(self.domain.gravity, np.float32)
+        acceleration, spin = self._paths[:3], self._paths[3:7]  # the paths are done with, and their ghosts stay zero
+        kernels.curl(self._inside, self.velocity, self.projection.cells, spin)
+        strengths = float(settings.vorticity), self.smoke, float(settings.weight), float(settings.buoyancy)
+        kernels.forces(self._inside, spin, *strengths, gravity, acceleration)
+        for axis in range(3):
+            kernels.push_faces(self._faces, axis, acceleration, dt, self.velocity)
+
+    def _emit(self, *roles: str) -> None:
+        for body, voxels in self.scenery.emitters(*roles):
+            covered = (voxels.by_cell(voxels.mask) / 8 * (self.scenery.terrain[voxels.box] == AIR)).astype(np.float32)
+            density, temperature = self.smoke[:, *voxels.box]
+            np.maximum(density, covered * np.float32(body.density), out=density)
+            wanted = covered * np.float32(body.temperature)
+            np.copyto(temperature, wanted, where=np.abs(wanted) > np.abs(temperature))
+            if any(body.velocity):
+                for axis, speed in enumerate(body.velocity):
+                    for upper in range(2):
+                        box = [slice(s.start + upper, s.stop + upper) if n == axis else s for n, s in enumerate(voxels.box)]
+                        faces = self.velocity[axis, *box]
+                        faces += covered * (np.float32(speed) - faces)
+
+    def top_speed(self) -> float:
+        return float(max(self.velocity.max(), -self.velocity.min()))
+
+    def top_acceleration(self) -> float:
+        hottest = max(self.smoke[TEMPERATURE].max(), -self.smoke[TEMPERATURE].min())
+        share = abs(self.settings.buoyancy) * hottest + abs(self.settings.weight) * self.smoke[DENSITY].max()
+        return float(share) * math.hypot(*self.domain.gravity)
+
+    def regions(self) -> Array:
+        return self.projection.cells
+
+    def volume(self, scale: Array) -> Volume:
+        visible = self.smoke * (np.abs(self.smoke) > 1e-3).any(axis=0)
+        return self._volume_of({"density": visible[DENSITY], "temperature": visible[TEMPERATURE]}, scale)
+
+    def state(self) -> dict[str, Array]:
+        return {**super().state(), "velocity": self.velocity, "smoke": self.smoke}
+
+    def restore(self, state: dict[str, Array]) -> None:
+        super().restore(state)
+        self._follow_terrain()
+        self.velocity[...], self.smoke[...] = state["velocity"], state["smoke"]

@@ -1,0 +1,178 @@
+"""The CPU device: turns a kernel into a threaded, vectorised Numba loop that is cached on disk."""
+
+import ast
+import functools
+import hashlib
+import inspect
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.compiler import Compiler
+
+from . import cpu_threads, language
+from .language import Array
+
+# Sums may be reordered, so that they vectorise, but NaN and infinity keep their meaning.
+_INTERNAL = {
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+_INTRINSICS = {language.atomic_add: cpu_threads.atomic_add, language.atomic_max: cpu_threads.atomic_max}
+_BLOCKS = 256  # fixed, so that sums are taken in the same order on any number of threads
+
+_CELL_LOOP = """
+def run(block, blocks, totals, spans, {arguments}):
+    count = spans.shape[0]
+    for span in range(block * count // blocks, (block + 1) * count // blocks):
+        i = intp(spans[span, 0])
+        j = intp(spans[span, 1])
+        {begin}
+        for k in range(intp(spans[span, 2]), intp(spans[span, 3])):
+            {results}body(i, j, k, {arguments}); {add}
+        {end}
+"""
+_ITEM_LOOP = """
+def run(block, blocks, totals, count, {arguments}):
+    {begin}
+    for item in range(block * count // blocks, (block + 1) * count // blocks):
+        {results}body(item, {arguments}); {add}
+    {end}
+"""
+_LAUNCH = """
+def launch(spread, threads, blocks, totals, extent, {arguments}):
+    fan_out(spread, threads, blocks, (blocks, totals, extent, {arguments}))
+"""
+
+_launching = threading.Lock()  # Numba's fallback threading layer aborts if two threads enter it
+_threads = numba.config.NUMBA_NUM_THREADS
+
+
+def set_threads(count: int) -> None:
+    """Run kernels on `count` threads, or on all that there are if it is 0."""
+    global _threads
+    available = numba.config.NUMBA_NUM_THREADS
+    _threads = min(count or available, available)
+
+
+class _DistinctArrays(Compiler):
+    """Promises LLVM that array arguments do not overlap, so that rows vectorise with no run-time checks."""
+
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
+class _AsOnCuda(ast.NodeTransformer):
+    """Gives the source CUDA's meaning: float32 literals, and indices that do not wrap round."""
+
+    def visit_Constant(self, node: ast.Constant) -> ast.expr:
+        return _cast("_float32", node) if isinstance(node.value, float) else node
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
+        self.generic_visit(node)
+        if isinstance(node.slice, ast.Tuple):
+            node.slice.elts = [_cast("_unsigned", index) for index in node.slice.elts]
+        elif not isinstance(node.slice, ast.Constant):
+            node.slice = _cast("_unsigned", node.slice)
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        # Numba would compile the callee again for each distinct integer literal.
+        self.generic_visit(node)
+        node.args = [_cast("_signed", value) if _is_integer(value) else value for value in node.args]
+        return node
+
+
+def _is_integer(node: ast.expr) -> bool:
+    if isinstance(node, ast.UnaryOp):
+        return _is_integer(node.operand)
+    return isinstance(node, ast.Constant) and type(node.value) is int
+
+
+def _cast(name: str, value: ast.expr) -> ast.expr:
+    return ast.copy_location(ast.Call(ast.Name(name, ast.Load()), [value], []), value)
+
+
+def _define(source: str | ast.Module, filename: str, name: str, digest: str, names: dict[str, Any]) -> Any:
+    """Run the definition of the function `name`, and put `digest` in the name that Numba caches it by."""
+    scope = {"__name__": __name__, **names}
+    exec(compile(source, filename, "exec"), scope)
+    function = scope[name]
+    function.__qualname__ = f"{name}_{digest}"
+    return function
+
+
+def _digest(*texts: str) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:16]
+
+
+@functools.cache
+def _device_digest() -> str:
+    return _digest(*(Path(file).read_text(encoding="utf-8") for file in (__file__, cpu_threads.__file__)))
+
+
+@functools.cache
+def _bind(function: Callable[..., Any]) -> tuple[Any, str]:
+    """The function as Numba takes it, and a digest of all the source that it depends on."""
+    lines, first_line = inspect.getsourcelines(function)
+    texts = [_device_digest(), *lines]
+    names: dict[str, Any] = {"_float32": np.float32, "_unsigned": np.uintp, "_signed": np.intp}
+    for name in function.__code__.co_names:
+        if name in function.__globals__:
+            value = function.__globals__[name]
+            if getattr(value, "is_inline", False):
+                names[name], text = _bind(value)
+            elif inspect.isfunction(value):
+                names[name], text = _INTRINSICS[value], name
+            else:
+                names[name], text = np.float32(value) if type(value) is float else value, repr(value)
+            texts.append(text)
+
+    tree = ast.increment_lineno(ast.parse("".join(lines)), first_line - 1)
+    definition = tree.body[0]
+    assert isinstance(definition, ast.FunctionDef)
+    definition.decorator_list, definition.returns = [], None
+    for argument in definition.args.args:
+        argument.annotation = None
+    tree = ast.fix_missing_locations(_AsOnCuda().visit(tree))
+    digest = _digest(*texts)
+    plain = _define(tree, function.__code__.co_filename, function.__name__, digest, names)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_INTERNAL)(plain), digest
+
+
+class Loop:
+    """A kernel compiled for the CPU. It compiles, or loads from the cache, on its first call."""
+
+    def __init__(self, function: Callable[..., Any], indices: int, sums: int) -> None:
+        body, digest = _bind(function)
+        digest = f"{function.__name__}_{digest}"
+        arguments = ", ".join(f"a{n}" for n in range(function.__code__.co_argcount - indices))
+        each = range(sums)
+        loop = (_CELL_LOOP if indices == 3 else _ITEM_LOOP).format(
+            arguments=arguments,
+            begin="; ".join(f"sum{n} = zero" for n in each),
+            results=", ".join(f"value{n}" for n in each) + " = " * bool(sums),
+            add="; ".join(f"sum{n} += value{n}" for n in each),
+            end="; ".join(f"totals[block, {n}] += sum{n}" for n in each),
+        )
+        run = _define(loop, __file__, "run", digest, {"body": body, "intp": np.intp, "zero": np.float32(0)})
+        run = numba.njit(pipeline_class=_DistinctArrays, no_cpython_wrapper=True, **_INTERNAL)(run)
+        names = {"fan_out": cpu_threads.fan_out(run)}
+        launch = _define(_LAUNCH.format(arguments=arguments), __file__, "launch", digest, names)
+        self.launch = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True)(launch)
+        self.sums = sums
+
+    def __call__(self, extent: Array | int, count: int, threaded: bool, arguments: tuple[Any, ...]) -> Array:
+        """Run over `count` spans or items, and return each block's sums."""
+        blocks = min(count, _BLOCKS if threaded else 1)
+        totals = np.zeros((blocks, self.sums))
+        spread = cpu_threads.spreader().address
+        with _launching:
+            self.launch(spread, _threads if threaded else 1, blocks, totals, extent, *arguments)
+        return totals

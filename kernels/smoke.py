@@ -1,0 +1,153 @@
+"""Smoke: MacCormack advection, buoyancy and vorticity confinement.
+
+`paths` (8, nx, ny, nz) says where each cell's contents come from in a substep (0 to 2, as an offset) and go
+to (3 to 5), and how much of the neighbourhood is open at each end (6 and 7). Every field shares it: a face
+takes the mean of its two cells'. A field's `axis` is that of its faces, or `CENTRED`.
+"""
+
+from .cells import FLUID, SOLID
+from .language import Array, Vector, f32, i32, inline, sqrt
+from .launch import cell_kernel
+from .sampling import centre_node, centre_velocity, clamp, face_node, interpolate, slide, velocity_at
+
+CENTRED = 3
+DENSITY, TEMPERATURE = 0, 1
+
+
+@inline
+def _ghost_node(position: float, size: int) -> float:
+    return clamp(position - 0.5, 0.0, f32(size - 1) - 0.001)
+
+
+@cell_kernel(cost=50)
+def trace(
+    i: int, j: int, k: int, velocity: Array, terrain: Array, clear: Array, room: Array, reach: float, dt: float, paths: Array
+) -> None:
+    """Midpoint steps both ways. No path shorter than `reach` can meet a wall from a cell that is `clear`."""
+    u, v, w = centre_velocity(velocity, i, j, k)
+    x = f32(i) + 0.5
+    y = f32(j) + 0.5
+    z = f32(k) + 0.5
+    for way in range(2):
+        time = dt * f32(2 * way - 1) * f32(terrain[i, j, k] != SOLID)
+        mid_u, mid_v, mid_w = velocity_at(velocity, x + 0.5 * time * u, y + 0.5 * time * v, z + 0.5 * time * w)
+        to_x = x + time * mid_u
+        to_y = y + time * mid_v
+        to_z = z + time * mid_w
+        openness = 1.0
+        if not (clear[i, j, k] and dt * max(abs(mid_u), abs(mid_v), abs(mid_w)) < reach):
+            to_x, to_y, to_z = slide(terrain, x, y, z, time * mid_u, time * mid_v, time * mid_w)
+            openness = interpolate(
+                room, 0, _ghost_node(to_x, room.shape[1]), _ghost_node(to_y, room.shape[2]), _ghost_node(to_z, room.shape[3])
+            )
+        paths[3 * way, i, j, k] = to_x - x
+        paths[3 * way + 1, i, j, k] = to_y - y
+        paths[3 * way + 2, i, j, k] = to_z - z
+        paths[6 + way, i, j, k] = openness
+
+
+@inline
+def _path_end(paths: Array, first: int, axis: int, i: int, j: int, k: int) -> Vector:
+    """The node coordinates of where a cell or a face comes from (`first` is 0) or goes to (3)."""
+    if axis == CENTRED:
+        return (
+            _ghost_node(f32(i) + 0.5 + paths[first, i, j, k], paths.shape[1]),
+            _ghost_node(f32(j) + 0.5 + paths[first + 1, i, j, k], paths.shape[2]),
+            _ghost_node(f32(k) + 0.5 + paths[first + 2, i, j, k], paths.shape[3]),
+        )
+    a = i - (axis == 0) * 1
+    b = j - (axis == 1) * 1
+    c = k - (axis == 2) * 1
+    x = f32(i) + 0.5 * (paths[first, i, j, k] + paths[first, a, b, c])
+    y = f32(j) + 0.5 * (paths[first + 1, i, j, k] + paths[first + 1, a, b, c])
+    z = f32(k) + 0.5 * (paths[first + 2, i, j, k] + paths[first + 2, a, b, c])
+    return (
+        face_node(x, paths.shape[1]) if axis == 0 else centre_node(x + 0.5, paths.shape[1]),
+        face_node(y, paths.shape[2]) if axis == 1 else centre_node(y + 0.5, paths.shape[2]),
+        face_node(z, paths.shape[3]) if axis == 2 else centre_node(z + 0.5, paths.shape[3]),
+    )
+
+
+@cell_kernel(cost=12)
+def carry(i: int, j: int, k: int, axis: int, paths: Array, field: Array, out: Array) -> None:
+    """The semi-Lagrangian step. Solid cells hold no smoke, so they are left out of a centred field's mean."""
+    x, y, z = _path_end(paths, 0, axis, i, j, k)
+    value = interpolate(field, 0, x, y, z)
+    out[0, i, j, k] = value / max(paths[6, i, j, k], 0.01) if axis == CENTRED else value
+
+
+@inline
+def _square_range(field: Array, i: int, j: int, k: int) -> tuple[float, float]:
+    a = field[0, i, j, k]
+    b = field[0, i, j, k + 1]
+    c = field[0, i, j + 1, k]
+    d = field[0, i, j + 1, k + 1]
+    return min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
+
+
+@cell_kernel(cost=20)
+def correct(
+    i: int, j: int, k: int, axis: int, paths: Array, field: Array, carried: Array, keep: float, out: Array
+) -> None:
+    """Add half the error of a round trip, limited to the values that the first step drew on. Not near walls."""
+    value = carried[0, i, j, k]
+    if min(paths[6, i, j, k], paths[7, i, j, k]) > 0.999:
+        x, y, z = _path_end(paths, 3, axis, i, j, k)
+        value += 0.5 * (field[0, i, j, k] - interpolate(carried, 0, x, y, z))
+        x, y, z = _path_end(paths, 0, axis, i, j, k)
+        near_low, near_high = _square_range(field, i32(x), i32(y), i32(z))
+        far_low, far_high = _square_range(field, i32(x) + 1, i32(y), i32(z))
+        value = clamp(value, min(near_low, far_low), max(near_high, far_high))
+    out[0, i, j, k] = keep * value if abs(value) > 1e-5 or axis != CENTRED else 0.0
+
+
+@cell_kernel(cost=6)
+def curl(i: int, j: int, k: int, velocity: Array, cells: Array, out: Array) -> None:
+    """The vorticity (0 to 2) and its size (3), by central differences that stop at the domain's sides."""
+    _, v0, w0 = centre_velocity(velocity, max(i - 1, 1), j, k)
+    _, v1, w1 = centre_velocity(velocity, min(i + 1, cells.shape[0] - 2), j, k)
+    u2, _, w2 = centre_velocity(velocity, i, max(j - 1, 1), k)
+    u3, _, w3 = centre_velocity(velocity, i, min(j + 1, cells.shape[1] - 2), k)
+    u4 = 0.5 * (velocity[0, i, j, k - 1] + velocity[0, i + 1, j, k - 1])
+    v4 = 0.5 * (velocity[1, i, j, k - 1] + velocity[1, i, j + 1, k - 1])
+    u5 = 0.5 * (velocity[0, i, j, k + 1] + velocity[0, i + 1, j, k + 1])
+    v5 = 0.5 * (velocity[1, i, j, k + 1] + velocity[1, i, j + 1, k + 1])
+    half = 0.5 * f32(cells[i, j, k] == FLUID)
+    upright = f32(k > 1) * f32(k < cells.shape[2] - 2)
+    x = half * (w3 - w2 - upright * (v5 - v4))
+    y = half * (upright * (u5 - u4) - w1 + w0)
+    z = half * (v1 - v0 - u3 + u2)
+    out[0, i, j, k] = x
+    out[1, i, j, k] = y
+    out[2, i, j, k] = z
+    out[3, i, j, k] = sqrt(x * x + y * y + z * z)
+
+
+@cell_kernel(cost=4)
+def forces(
+    i: int, j: int, k: int, spin: Array, confinement: float, smoke: Array, weight: float, lift: float, gravity: Array, out: Array
+) -> None:
+    """Acceleration at the centres: buoyancy, and vorticity confinement (Fedkiw, Stam and Jensen, 2001)."""
+    x = spin[3, i + 1, j, k] - spin[3, i - 1, j, k]
+    y = spin[3, i, j + 1, k] - spin[3, i, j - 1, k]
+    z = spin[3, i, j, k + 1] - spin[3, i, j, k - 1]
+    scale = confinement / sqrt(x * x + y * y + z * z + 1e-12)
+    sinking = weight * smoke[DENSITY, i, j, k] - lift * smoke[TEMPERATURE, i, j, k]
+    out[0, i, j, k] = sinking * gravity[0] + scale * (y * spin[2, i, j, k] - z * spin[1, i, j, k])
+    out[1, i, j, k] = sinking * gravity[1] + scale * (z * spin[0, i, j, k] - x * spin[2, i, j, k])
+    out[2, i, j, k] = sinking * gravity[2] + scale * (x * spin[1, i, j, k] - y * spin[0, i, j, k])
+
+
+@cell_kernel()
+def push_faces(i: int, j: int, k: int, axis: int, acceleration: Array, dt: float, velocity: Array) -> None:
+    lower = acceleration[axis, i - (axis == 0) * 1, j - (axis == 1) * 1, k - (axis == 2) * 1]
+    velocity[axis, i, j, k] += 0.5 * dt * (lower + acceleration[axis, i, j, k])
+
+
+@cell_kernel(cost=2)
+def to_centres(i: int, j: int, k: int, velocity: Array, wanted: Array, start: Array, scale: Array, out: Array) -> None:
+    """The velocity in the wanted cells of a box, as (nx, ny, nz, 3)."""
+    u, v, w = centre_velocity(velocity, i + start[0], j + start[1], k + start[2])
+    out[i, j, k, 0] = u * scale[0] * f32(wanted[i, j, k])
+    out[i, j, k, 1] = v * scale[1] * f32(wanted[i, j, k])
+    out[i, j, k, 2] = w * scale[2] * f32(wanted[i, j, k])

@@ -1,0 +1,5 @@
+"""One thin operator for each thing that an artist can do."""
+
+from . import bake, quick, voxelize
+
+CLASSES = (bake.Bake, bake.Cancel, bake.Free, quick.QuickLiquid, quick.QuickSmoke, voxelize.Voxelize)

@@ -1,0 +1,24 @@
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty
+
+from ..scene import domains, preferences, voxels
+from .base import OnDomains
+
+
+class Voxelize(OnDomains, bpy.types.Operator):
+    bl_idname = "tailrace.voxelize"
+    bl_label = "Voxelize"
+    bl_description = "Show the cells that this frame's objects make: fluid in blue, solid in orange, and air as a haze"
+    bl_options = {"UNDO"}
+
+    clear: BoolProperty(name="Clear", description="Take the cells away instead", options={"SKIP_SAVE", "HIDDEN"})
+
+    def act(self, context: Any) -> None:
+        for domain in domains.find_domains(context, self.domain):
+            if self.clear:
+                voxels.hide(domain)
+            else:
+                fluid, air, solid = voxels.show(context, domain, preferences.machine())
+                self.report({"INFO"}, f'"{domain.name}" has {fluid:,} fluid, {air:,} air and {solid:,} solid cells')

@@ -1,0 +1,8 @@
+"""The Physics tab."""
+
+from . import domain, role
+from .role import draw_quick_effects
+
+CLASSES = (role.Role, domain.Sides, domain.Liquid, domain.Smoke, domain.Solver, domain.Cache)
+
+__all__ = ["CLASSES", "draw_quick_effects"]

@@ -1,0 +1,54 @@
+"""The buttons that bake, and how the bake is going."""
+
+from typing import Any
+
+from ..scene import baking, voxels
+from .base import paragraph
+
+
+def draw_controls(layout: Any, context: Any, domain: Any) -> None:
+    bake = next((bake for bake in baking.queue if bake.domain == domain), None)
+    if bake is None:
+        _draw_idle(layout, context, domain)
+        return
+    progress = bake.worker.progress if bake.worker else None
+    row = layout.row(align=True)
+    row.scale_y = 1.4
+    split = row.split(factor=0.75, align=True)
+    split.progress(factor=progress.frames / progress.total if progress else 0, text=progress.describe() if progress else "Waiting")
+    split.operator("tailrace.cancel", icon="CANCEL")
+    if progress and (last := progress.statistics).get("substeps"):
+        text = f"{last['seconds']:.1f} s a frame, {last['substeps']} substeps, {last['iterations']:.1f} iterations each"
+        paragraph(layout, context, text, "TIME")
+    for warning in bake.warnings:
+        paragraph(layout, context, warning, "ERROR")
+
+
+def _draw_idle(layout: Any, context: Any, domain: Any) -> None:
+    settings = domain.tailrace.domain
+    buttons = layout.column()
+    buttons.enabled = not baking.queue
+    row = buttons.row(align=True)
+    row.scale_y = 1.4
+    row.operator("tailrace.bake", icon="PLAY").domain = domain.name
+    if 0 < settings.baked_frames <= settings.frame_end - settings.frame_start:
+        resume = row.operator("tailrace.bake", text="Resume", icon="FF")
+        resume.domain, resume.resume = domain.name, True
+    free = row.row(align=True)
+    free.enabled = bool(settings.bake_folder)
+    free.operator("tailrace.free", icon="TRASH").domain = domain.name
+
+    row = buttons.row(align=True)
+    row.operator("tailrace.voxelize", icon="MESH_GRID").domain = domain.name
+    if voxels.shown(domain):
+        clear = row.operator("tailrace.voxelize", text="", icon="X")
+        clear.domain, clear.clear = domain.name, True
+
+    if settings.bake_error:
+        box = layout.box()
+        box.alert = True
+        paragraph(box, context, settings.bake_error, "CANCEL")
+    if settings.bake_summary:
+        paragraph(layout, context, settings.bake_summary, "CHECKMARK")
+    for warning in settings.bake_warnings.splitlines():
+        paragraph(layout, context, warning, "ERROR")

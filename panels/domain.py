@@ -1,0 +1,69 @@
+"""A domain's sub-panels."""
+
+from typing import Any
+
+import bpy
+
+from .base import PhysicsPanel, paragraph
+
+
+class _DomainPanel(PhysicsPanel):
+    bl_parent_id = "PHYSICS_PT_tailrace"
+    bl_options = {"DEFAULT_CLOSED"}
+    kinds: tuple[str, ...] = ("LIQUID", "SMOKE")
+    shows: tuple[str, ...] = ()
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        obj = context.object
+        return obj is not None and obj.tailrace.role == "DOMAIN" and obj.tailrace.domain.kind in cls.kinds
+
+    def draw(self, context: Any) -> None:
+        column = self.split_layout().column()
+        for name in self.shows:
+            column.prop(context.object.tailrace.domain, name)
+
+
+class Sides(_DomainPanel, bpy.types.Panel):
+    bl_idname = "PHYSICS_PT_tailrace_sides"
+    bl_label = "Open Sides"
+
+    def draw(self, context: Any) -> None:
+        column = self.split_layout().column(align=True)
+        for index, name in enumerate(("Left (-X)", "Right (+X)", "Front (-Y)", "Back (+Y)", "Bottom (-Z)", "Top (+Z)")):
+            column.prop(context.object.tailrace.domain, "open_sides", index=index, text=name)
+
+
+class Liquid(_DomainPanel, bpy.types.Panel):
+    bl_idname = "PHYSICS_PT_tailrace_liquid"
+    bl_label = "Liquid"
+    kinds = ("LIQUID",)
+    shows = ("flip_ratio",)
+
+
+class Smoke(_DomainPanel, bpy.types.Panel):
+    bl_idname = "PHYSICS_PT_tailrace_smoke"
+    bl_label = "Smoke"
+    kinds = ("SMOKE",)
+    shows = ("buoyancy", "weight", "vorticity", "dissipation", "cooling")
+
+
+class Solver(_DomainPanel, bpy.types.Panel):
+    bl_idname = "PHYSICS_PT_tailrace_solver"
+    bl_label = "Solver"
+    shows = ("preconditioner", "n_ortho", "tolerance", "cfl", "max_substeps")
+
+
+class Cache(_DomainPanel, bpy.types.Panel):
+    bl_idname = "PHYSICS_PT_tailrace_cache"
+    bl_label = "Cache"
+
+    def draw(self, context: Any) -> None:
+        layout, settings = self.split_layout(), context.object.tailrace.domain
+        layout.prop(settings, "cache_directory")
+        if settings.cache_directory.startswith("//") and not bpy.data.filepath:
+            paragraph(layout, context, "Save the file first to keep the cache beside it. Until then, bakes go to Blender's user folder.", "INFO")
+        if settings.kind == "LIQUID":
+            column = layout.column(heading="Write", align=True)
+            for name in ("write_surface", "write_particles", "write_volume"):
+                column.prop(settings, name)

@@ -1,0 +1,70 @@
+"""The main panel: an object's role, and what that role needs most."""
+
+from typing import Any
+
+import bpy
+
+from ..scene import domains
+from ..scene.properties import EMITTERS
+from . import baking
+from .base import PhysicsPanel, paragraph
+
+
+class Role(PhysicsPanel, bpy.types.Panel):
+    bl_idname = "PHYSICS_PT_tailrace"
+    bl_label = "Tailrace"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return context.object is not None and context.object.type not in ("CAMERA", "LIGHT", "SPEAKER", "LIGHT_PROBE")
+
+    def draw(self, context: Any) -> None:
+        layout, obj = self.split_layout(), context.object
+        settings = obj.tailrace
+        if settings.made_by is not None and settings.role == "NONE":
+            paragraph(layout, context, f'This shows the result of "{settings.made_by.name}".', "INFO")
+            baking.draw_controls(layout, context, settings.made_by)
+            return
+        layout.prop(settings, "role")
+        if settings.role == "NONE":
+            row = layout.row(align=True)
+            row.operator("tailrace.quick_liquid", icon="MOD_FLUIDSIM")
+            row.operator("tailrace.quick_smoke", icon="OUTLINER_DATA_VOLUME")
+        elif settings.role == "DOMAIN":
+            _draw_domain(layout, context, obj)
+        elif settings.role == "OBSTACLE":
+            layout.prop(settings.obstacle, "is_hollow")
+        elif settings.role in EMITTERS:
+            column = layout.column()
+            column.use_property_decorate = settings.role == "INFLOW"
+            column.prop(settings.flow, "velocity")
+            if any(other.tailrace.role == "DOMAIN" and other.tailrace.domain.kind == "SMOKE" for other in context.scene.objects):
+                column.prop(settings.flow, "density")
+                column.prop(settings.flow, "temperature")
+
+
+def _draw_domain(layout: Any, context: Any, domain: Any) -> None:
+    settings = domain.tailrace.domain
+    layout.row().prop(settings, "kind", expand=True)
+    column = layout.column()
+    column.prop(settings, "resolution")
+    for name, value in domains.describe_grid(context.scene, domain).items():
+        split = column.split(factor=0.4)
+        left = split.row()
+        left.alignment = "RIGHT"
+        left.label(text=name)
+        split.label(text=value, translate=False)
+    column = layout.column(align=True)
+    column.prop(settings, "frame_start")
+    column.prop(settings, "frame_end")
+    layout.prop(settings, "collection")
+    layout.separator()
+    if not domains.has_emitter(context, domain):
+        paragraph(layout, context, "Nothing emits yet. Give an object inside the domain the role Fluid or Inflow.", "INFO")
+    baking.draw_controls(layout, context, domain)
+
+
+def draw_quick_effects(menu: Any, _context: Any) -> None:
+    menu.layout.separator()
+    menu.layout.operator("tailrace.quick_liquid", text="Tailrace Quick Liquid")
+    menu.layout.operator("tailrace.quick_smoke", text="Tailrace Quick Smoke")

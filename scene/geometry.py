@@ -1,0 +1,103 @@
+"""Evaluated objects as triangles, frame after frame."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import bpy
+import numpy as np
+from numpy.typing import NDArray
+
+from .domains import HAS_GEOMETRY
+
+Mesh = tuple[NDArray[np.float32], NDArray[np.int32]]
+
+
+def triangles_of(obj: Any, depsgraph: Any) -> tuple[Mesh, bool]:
+    """An object's evaluated mesh with all its instances, in its own space; and whether it has instances."""
+    evaluated = obj.evaluated_get(depsgraph)
+    parts = [_own_triangles(evaluated)] if obj.type == "MESH" else []
+    to_local = np.array(evaluated.matrix_world.inverted_safe())
+    shared: dict[int, Mesh] = {}
+    for instance in depsgraph.object_instances:
+        # An evaluated curve or text appears as a mesh instance of itself, so only meshes need reading.
+        if instance.is_instance and instance.parent.original == obj and instance.object.type == "MESH":
+            key = instance.object.data.as_pointer()
+            if key not in shared:
+                shared[key] = _own_triangles(instance.object)
+            vertices, triangles = shared[key]
+            matrix = to_local @ np.array(instance.matrix_world)
+            if not np.allclose(matrix, np.eye(4), atol=1e-6):
+                vertices = (vertices @ matrix[:3, :3].T + matrix[:3, 3]).astype(np.float32)
+            parts.append((vertices, triangles[:, ::-1] if np.linalg.det(matrix) < 0 else triangles))
+    if not parts:
+        parts = [_own_triangles(evaluated)]
+    offsets = np.cumsum([0] + [len(vertices) for vertices, _ in parts[:-1]])
+    joined = np.concatenate([triangles + offset for (_, triangles), offset in zip(parts, offsets, strict=True)])
+    return (np.concatenate([vertices for vertices, _ in parts]), joined.astype(np.int32)), bool(shared) or obj.is_instancer
+
+
+def _own_triangles(evaluated: Any) -> Mesh:
+    mesh = evaluated.to_mesh() if evaluated.type in HAS_GEOMETRY else None
+    if mesh is None:
+        return np.empty((0, 3), np.float32), np.empty((0, 3), np.int32)
+    vertices, triangles = np.empty((len(mesh.vertices), 3), np.float32), np.empty((len(mesh.loop_triangles), 3), np.int32)
+    mesh.vertices.foreach_get("co", vertices.ravel())
+    mesh.loop_triangles.foreach_get("vertices", triangles.ravel())
+    evaluated.to_mesh_clear()
+    return vertices, triangles
+
+
+@contextlib.contextmanager
+def evaluating(context: Any, objects: list[Any]) -> Iterator[None]:
+    """Have Blender evaluate `objects` even if they are hidden, and not load old bakes for each frame."""
+    scene = context.scene
+    with contextlib.ExitStack() as undo:
+        for obj in objects:
+            if obj.mode == "EDIT":
+                obj.update_from_editmode()
+            if not obj.visible_get() and obj.name not in scene.collection.objects:
+                scene.collection.objects.link(obj)
+                undo.callback(scene.collection.objects.unlink, obj)
+            if obj.hide_viewport:
+                obj.hide_viewport = False
+                undo.callback(setattr, obj, "hide_viewport", True)
+        for obj in scene.objects:
+            if obj.tailrace.made_by is not None and obj not in objects and not obj.hide_viewport:
+                obj.hide_viewport = True
+                undo.callback(setattr, obj, "hide_viewport", False)
+        yield
+
+
+def step_through(scene: Any, frames: range) -> Iterator[tuple[int, set[str]]]:
+    """Go to each frame, and yield it with the full names of the objects whose geometry may have changed."""
+    changed: set[str] = set()
+
+    def note(_scene: Any, depsgraph: Any) -> None:
+        changed.update(update.id.original.name_full for update in depsgraph.updates if update.is_updated_geometry)
+
+    current, subframe = scene.frame_current, scene.frame_subframe
+    bpy.app.handlers.frame_change_post.append(note)
+    try:
+        for frame in range(_run_up_start(scene, frames.start), frames.stop):
+            changed.clear()
+            scene.frame_set(frame)
+            if frame in frames:
+                yield frame, changed
+    finally:
+        bpy.app.handlers.frame_change_post.remove(note)
+        scene.frame_set(current, subframe=subframe)
+
+
+def _run_up_start(scene: Any, first: int) -> int:
+    """Blender's own simulations are right only if every frame since their start has been visited."""
+    starts = [first]
+    if scene.rigidbody_world is not None:
+        starts.append(scene.rigidbody_world.point_cache.frame_start)
+    for obj in scene.objects:
+        for modifier in obj.modifiers:
+            if modifier.type in ("CLOTH", "SOFT_BODY"):
+                starts.append(modifier.point_cache.frame_start)
+            elif modifier.type == "NODES" and len(modifier.bakes):
+                starts.append(scene.frame_start)
+    return min(starts)

@@ -1,0 +1,126 @@
+"""The objects that show a bake, through Blender's own cache readers."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import bpy
+from mathutils import Matrix
+
+from ..bake import cache
+from ..bake.job import Physics
+from . import materials
+
+_MODIFIER = "Tailrace Cache"
+
+
+def own_output(domain: Any, output: str) -> Any:
+    """The domain's object for that output. A duplicated domain points at the original's, which are not its own."""
+    obj = getattr(domain.tailrace.domain, f"{output}_object")
+    return obj if obj is not None and obj.tailrace.made_by == domain and obj.users_collection else None
+
+
+def add_child(domain: Any, label: str, data: Any) -> Any:
+    """A new object, in domain space, that follows the domain."""
+    obj = bpy.data.objects.new(f"{domain.name} {label}", data)
+    for collection in domain.users_collection:
+        collection.objects.link(obj)
+    obj.tailrace.made_by = domain
+    _align(obj, domain)
+    return obj
+
+
+def _align(obj: Any, domain: Any) -> None:
+    obj.parent = domain
+    obj.matrix_parent_inverse = Matrix.Diagonal(domain.matrix_world.to_scale()).inverted_safe().to_4x4()
+
+
+def attach(domain: Any, physics: Physics, folder: Path, relative: bool) -> None:
+    """Point the domain's objects at a bake whose first frame is there. Objects from earlier bakes are kept."""
+    detach(domain)
+    for output in physics.outputs:
+        obj = own_output(domain, output) or _create(domain, physics, output)
+        setattr(domain.tailrace.domain, f"{output}_object", obj)
+        if obj.parent == domain:
+            _align(obj, domain)
+        first = cache.frame_path(folder, output, 1)
+        if output == "volume":
+            _attach_volume(obj, physics, stored_path(first, relative))
+        else:
+            _attach_sequence(obj, physics, first, stored_path(first, relative))
+
+
+def stored_path(path: Path, relative: bool) -> str:
+    try:
+        return "//" + Path(os.path.relpath(path, Path(bpy.data.filepath).parent)).as_posix() if relative else str(path)
+    except ValueError:  # on another Windows drive
+        return str(path)
+
+
+def _create(domain: Any, physics: Physics, output: str) -> Any:
+    label = "Smoke" if physics.kind == "SMOKE" else output.title()
+    kinds = {"surface": bpy.data.meshes, "particles": bpy.data.pointclouds, "volume": bpy.data.volumes}
+    obj = add_child(domain, label, kinds[output].new(f"{domain.name} {label}"))
+    if output == "volume":
+        colour = (0.75, 0.75, 0.75, 1) if physics.kind == "SMOKE" else (0.3, 0.6, 0.95, 1)
+        obj.data.materials.append(materials.smoke(label, colour, max(physics.size)))
+        obj.data.display.density = 20 / max(physics.size)
+    else:
+        obj.data.materials.append(materials.water())
+    obj.hide_render = output != physics.outputs[0]  # the same liquid twice over would only render as a muddle
+    return obj
+
+
+def _attach_volume(obj: Any, physics: Physics, path: str) -> None:
+    volume = obj.data
+    volume.is_sequence, volume.frame_start, volume.frame_offset, volume.frame_duration = True, physics.frame_start, 0, 1
+    volume.filepath = path
+    volume.velocity_unit = "SECOND"
+    volume.velocity_grid = "velocity"
+
+
+def _attach_sequence(obj: Any, physics: Physics, first: Path, path: str) -> None:
+    known = set(bpy.data.cache_files)
+    bpy.ops.cachefile.open(filepath=str(first))
+    (sequence,) = set(bpy.data.cache_files) - known
+    sequence.name = obj.name
+    sequence.filepath, sequence.is_sequence, sequence.frame_offset = path, True, physics.frame_start - 1
+    sequence.velocity_unit = "SECOND"
+
+    modifier = _reader(obj)
+    if modifier is None:
+        modifier = obj.modifiers.new(_MODIFIER, "MESH_SEQUENCE_CACHE")
+        obj.modifiers.move(len(obj.modifiers) - 1, 0)
+    modifier.cache_file, modifier.object_path = sequence, cache.PRIM_PATH
+    modifier.read_data = {item.identifier for item in modifier.bl_rna.properties["read_data"].enum_items}
+    modifier.use_vertex_interpolation = False
+
+
+def _reader(obj: Any) -> Any:
+    return next((modifier for modifier in obj.modifiers if modifier.type == "MESH_SEQUENCE_CACHE"), None)
+
+
+def show_frames(domain: Any, count: int) -> None:
+    """Let the objects see that there are now that many frames."""
+    for output in cache.OUTPUTS:
+        if (obj := own_output(domain, output)) is not None:
+            if output == "volume":
+                obj.data.frame_duration = count if obj.data.filepath else 0
+            elif (modifier := _reader(obj)) is not None and modifier.cache_file is not None:
+                modifier.cache_file.update_tag()
+
+
+def detach(domain: Any) -> None:
+    """Leave the objects empty, with the materials and modifiers that the artist gave them."""
+    for output in cache.OUTPUTS:
+        obj = own_output(domain, output)
+        if obj is None:
+            setattr(domain.tailrace.domain, f"{output}_object", None)
+        elif output == "volume":
+            if obj.data.users > 1:
+                obj.data = obj.data.copy()
+            obj.data.filepath, obj.data.frame_duration = "", 0
+        elif (modifier := _reader(obj)) is not None and (sequence := modifier.cache_file) is not None:
+            modifier.cache_file = None
+            if sequence not in (_reader(other).cache_file for other in bpy.data.objects if _reader(other)):
+                bpy.data.batch_remove([sequence])

@@ -1,0 +1,216 @@
+"""The settings that are stored in a .blend file.
+
+A file stores an enum item's number, and leaves out a setting that was never changed. So the numbers and
+the defaults here are part of the format.
+"""
+
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    BoolVectorProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+VERSION = 1
+EMITTERS = ("FLUID", "INFLOW")
+_UNSEEN_ROLES = ("DOMAIN", "FLUID", "OUTFLOW")
+
+_FIXED: set[str] = set()  # options of a setting that cannot be keyframed
+# Debian's Blender 3.4, which can show the panels in a window, does not know the option.
+RELATIVE_PATH = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else _FIXED
+
+
+class FlowSettings(bpy.types.PropertyGroup):
+    velocity: FloatVectorProperty(
+        name="Velocity (m/s)",
+        description="Velocity of what is emitted, in world space and metres a second, whatever the scene's units",
+        subtype="XYZ",
+        soft_min=-20,
+        soft_max=20,
+    )
+    density: FloatProperty(name="Density", description="Thickness of the smoke emitted", default=1, min=0, soft_max=10)
+    temperature: FloatProperty(
+        name="Temperature",
+        description="Heat of the smoke emitted, above the air's. Hot smoke rises and cold smoke sinks",
+        default=1,
+        soft_min=-5,
+        soft_max=5,
+    )
+
+
+class ObstacleSettings(bpy.types.PropertyGroup):
+    is_hollow: BoolProperty(
+        name="Hollow",
+        description="Only the surface is solid, so that fluid can be inside a closed mesh, such as a room or a bottle",
+        options=_FIXED,
+    )
+
+
+class DomainSettings(bpy.types.PropertyGroup):
+    kind: EnumProperty(
+        name="Type",
+        description="What the domain simulates",
+        items=[("LIQUID", "Liquid", "A liquid with a free surface", 0), ("SMOKE", "Smoke", "Smoke carried by air", 1)],
+        options=_FIXED,
+    )
+    resolution: IntProperty(
+        name="Resolution", description="Cells along the domain's longest side", default=64, min=1, soft_min=16, soft_max=512, options=_FIXED
+    )
+    frame_start: IntProperty(name="Frame Start", description="The frame that shows time zero", default=1, min=-1048574, max=1048574, options=_FIXED)
+    frame_end: IntProperty(name="End", description="The last frame to bake", default=100, min=-1048574, max=1048574, options=_FIXED)
+    open_sides: BoolVectorProperty(
+        name="Open Sides", description="Fluid leaves through an open side. A closed side is a wall", size=6, options=_FIXED
+    )
+    collection: PointerProperty(
+        type=bpy.types.Collection,
+        name="Limit To",
+        description="Use only the emitters, outflows and obstacles in this collection, not all in the view layer",
+    )
+
+    flip_ratio: FloatProperty(
+        name="FLIP Ratio",
+        description="Share of FLIP in the PIC/FLIP blend. Higher is livelier, and lower is calmer and thicker",
+        default=0.99,
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        options=_FIXED,
+    )
+    buoyancy: FloatProperty(
+        name="Buoyancy",
+        description="How strongly smoke with a temperature of 1 rises, as a share of gravity",
+        default=0.25,
+        soft_min=0,
+        soft_max=2,
+        options=_FIXED,
+    )
+    weight: FloatProperty(
+        name="Weight",
+        description="How strongly smoke with a density of 1 sinks, as a share of gravity",
+        default=0,
+        soft_min=0,
+        soft_max=2,
+        options=_FIXED,
+    )
+    vorticity: FloatProperty(
+        name="Vorticity", description="How strongly small swirls are kept alive, per second", default=4, min=0, soft_max=20, options=_FIXED
+    )
+    dissipation: FloatProperty(
+        name="Dissipation",
+        description="How fast the smoke fades, per second. At 0.7 it halves each second",
+        default=0,
+        min=0,
+        soft_max=5,
+        options=_FIXED,
+    )
+    cooling: FloatProperty(
+        name="Cooling", description="How fast the smoke loses its heat, per second", default=0.3, min=0, soft_max=5, options=_FIXED
+    )
+
+    preconditioner: EnumProperty(
+        name="Preconditioner",
+        description="How the pressure solver picks its steps. All reach the same tolerance, at different speeds",
+        items=[
+            ("AUTO", "Automatic", "The fastest learned preconditioner", 0),
+            ("VCYCLE", "Learned V-Cycle", "Multigrid with learned smoothers", 1),
+            ("NETWORK", "Network", "The network of Lan et al., ICML 2024", 2),
+            ("MULTIGRID", "Multigrid", "Classical multigrid, with nothing learned", 3),
+        ],
+        options=_FIXED,
+    )
+    n_ortho: IntProperty(
+        name="Orthogonalizations",
+        description="How many earlier search directions each new one is made orthogonal to (n_ortho)",
+        default=2,
+        min=0,
+        soft_max=5,
+        options=_FIXED,
+    )
+    tolerance: FloatProperty(
+        name="Tolerance",
+        description="The pressure solve stops when its residual has fallen to this share of the right-hand side",
+        default=1e-6,
+        min=1e-14,
+        max=0.5,
+        precision=6,
+        step=1,
+        options=_FIXED,
+    )
+    cfl: FloatProperty(
+        name="CFL Number",
+        description="The most cells that fluid may move in a substep. Lower is more accurate, and slower",
+        default=3,
+        min=0.1,
+        max=10,
+        options=_FIXED,
+    )
+    max_substeps: IntProperty(
+        name="Max Substeps", description="The most substeps in a frame, however fast things move", default=24, min=1, soft_max=100, options=_FIXED
+    )
+
+    cache_directory: StringProperty(
+        name="Folder",
+        description="Where bakes are kept, each in a folder of its own. // is the folder of the .blend file",
+        default="//tailrace_cache",
+        subtype="DIR_PATH",
+        options=RELATIVE_PATH,
+    )
+    write_surface: BoolProperty(name="Surface", description="Write the liquid's surface as a mesh", default=True, options=_FIXED)
+    write_particles: BoolProperty(name="Particles", description="Write the liquid's particles as a point cloud", options=_FIXED)
+    write_volume: BoolProperty(name="Volume", description="Write the liquid as a volume. Smoke always writes one", options=_FIXED)
+
+    surface_object: PointerProperty(type=bpy.types.Object, name="Surface", description="The object that shows the surface")
+    particles_object: PointerProperty(type=bpy.types.Object, name="Particles", description="The object that shows the particles")
+    volume_object: PointerProperty(type=bpy.types.Object, name="Volume", description="The object that shows the volume")
+
+    # The record of the last bake.
+    bake_folder: StringProperty(options={"HIDDEN"})
+    baked_frames: IntProperty(options={"HIDDEN"})
+    bake_summary: StringProperty(options={"HIDDEN"})
+    bake_warnings: StringProperty(options={"HIDDEN"})  # one a line
+    bake_error: StringProperty(options={"HIDDEN"})
+
+
+def _role_changed(settings: Any, _context: Any) -> None:
+    """A box that only marks out space would hide the fluid, so it becomes a wire and is left out of renders."""
+    obj = settings.id_data
+    settings.version = VERSION
+    if settings.role in _UNSEEN_ROLES and not obj.hide_render:
+        obj.hide_render, obj.display_type, settings.hidden_by_role = True, "WIRE", True
+    elif settings.role not in _UNSEEN_ROLES and settings.hidden_by_role:
+        obj.hide_render, obj.display_type, settings.hidden_by_role = False, "TEXTURED", False
+
+
+class ObjectSettings(bpy.types.PropertyGroup):
+    role: EnumProperty(
+        name="Role",
+        description="The object's part in the simulation",
+        items=[
+            ("NONE", "None", "Takes no part", 0),
+            ("DOMAIN", "Domain", "Its bounding box holds the simulation", 1),
+            ("FLUID", "Fluid", "Is filled with liquid or smoke at the start", 2),
+            ("INFLOW", "Inflow", "Emits liquid or smoke all the time", 3),
+            ("OUTFLOW", "Outflow", "Removes the fluid that enters it", 4),
+            ("OBSTACLE", "Obstacle", "Blocks the fluid, and pushes it when it moves", 5),
+        ],
+        options=_FIXED,
+        update=_role_changed,
+    )
+    domain: PointerProperty(type=DomainSettings)
+    flow: PointerProperty(type=FlowSettings)
+    obstacle: PointerProperty(type=ObstacleSettings)
+
+    version: IntProperty(options={"HIDDEN"})  # of these settings, once the object has had a role
+    hidden_by_role: BoolProperty(options={"HIDDEN"})
+    made_by: PointerProperty(type=bpy.types.Object, options={"HIDDEN"})  # the domain whose result this object shows
+    shows_voxels: BoolProperty(options={"HIDDEN"})
+
+
+CLASSES = (FlowSettings, ObstacleSettings, DomainSettings, ObjectSettings)

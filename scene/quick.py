@@ -1,0 +1,101 @@
+"""Ready scenes round the selection."""
+
+from typing import Any
+
+import bmesh
+import bpy
+import numpy as np
+
+from .domains import HAS_GEOMETRY
+
+_FRAMES = 100
+
+
+def add_box(context: Any, name: str, low: Any, high: Any, role: str) -> Any:
+    low, high = np.array(low, float), np.array(high, float)
+    shape = bmesh.new()
+    bmesh.ops.create_cube(shape, size=1)
+    bmesh.ops.scale(shape, vec=(high - low).tolist(), verts=shape.verts)
+    return _add(context, name, shape, (low + high) / 2, role)
+
+
+def add_ball(context: Any, name: str, centre: Any, radius: float, role: str) -> Any:
+    shape = bmesh.new()
+    bmesh.ops.create_icosphere(shape, subdivisions=4, radius=radius)
+    ball = _add(context, name, shape, centre, role)
+    ball.data.shade_smooth()
+    return ball
+
+
+def _add(context: Any, name: str, shape: Any, location: Any, role: str) -> Any:
+    obj = bpy.data.objects.new(name, bpy.data.meshes.new(name))
+    shape.to_mesh(obj.data)
+    shape.free()
+    obj.location = location
+    context.collection.objects.link(obj)
+    obj.tailrace.role = role
+    return obj
+
+
+def liquid(context: Any) -> Any:
+    """The selection becomes liquid that drops into a shallow pool."""
+    low, high, size = _adopt_selection(context, "FLUID", "Liquid")
+    low, high = low - size * np.array([0.7, 0.7, 0.9]), high + size * np.array([0.7, 0.7, 0.3])
+    add_box(context, "Pool", low, (high[0], high[1], low[2] + 0.25 * size), "FLUID")
+    context.scene.eevee.use_raytracing = True  # without it, EEVEE shows no refraction
+    return _add_domain(context, "Liquid Domain", low, high)
+
+
+def smoke(context: Any) -> Any:
+    """The selection gives off a plume, which leaves through the top."""
+    low, high, size = _adopt_selection(context, "INFLOW", "Smoke Source")
+    domain = _add_domain(context, "Smoke Domain", low - size * np.array([1.1, 1.1, 0.25]), high + size * np.array([1.1, 1.1, 4.25]))
+    settings = domain.tailrace.domain
+    settings.kind, settings.resolution, settings.write_volume = "SMOKE", 96, True
+    settings.open_sides = (True, True, True, True, False, True)
+    settings.dissipation = 0.2
+    cycles = getattr(context.scene, "cycles", None)
+    if cycles is not None:
+        cycles.volume_bounces = max(cycles.volume_bounces, 2)  # with none, thick smoke renders as soot
+    return domain
+
+
+def _adopt_selection(context: Any, role: str, name: str) -> tuple[Any, Any, float]:
+    """Give the selected objects that have no role this one, or add a ball. Returns the bounds and their longest side."""
+    chosen = [obj for obj in context.selected_objects if obj.type in HAS_GEOMETRY and obj.tailrace.made_by is None]
+    chosen = [obj for obj in chosen if obj.tailrace.role != "DOMAIN"]
+    for obj in chosen:
+        if obj.tailrace.role == "NONE":
+            obj.tailrace.role = role
+    if not any(obj.tailrace.role in ("FLUID", "INFLOW") for obj in chosen):
+        centre, radius = np.array(context.scene.cursor.location), 0.5
+        if chosen:  # obstacles alone: liquid falls on them, and smoke rises past them
+            low, high = _bounds(context, chosen)
+            centre, radius = (low + high) / 2, 0.25 * float((high - low).max())
+            centre[2] = high[2] + 2 * radius if role == "FLUID" else low[2] - 2 * radius
+        chosen.append(add_ball(context, name, centre, radius, role))
+    low, high = _bounds(context, chosen)
+    return low, high, float((high - low).max()) or 1.0
+
+
+def _bounds(context: Any, objects: list[Any]) -> tuple[Any, Any]:
+    depsgraph = context.evaluated_depsgraph_get()
+    corners = []
+    for obj in objects:
+        evaluated = obj.evaluated_get(depsgraph)
+        matrix = np.array(evaluated.matrix_world)
+        corners.append(np.array(evaluated.bound_box) @ matrix[:3, :3].T + matrix[:3, 3])
+    return np.min(corners, axis=(0, 1)), np.max(corners, axis=(0, 1))
+
+
+def _add_domain(context: Any, name: str, low: Any, high: Any) -> Any:
+    scene = context.scene
+    domain = add_box(context, name, low, high, "DOMAIN")
+    settings = domain.tailrace.domain
+    settings.frame_start, settings.frame_end = scene.frame_start, min(scene.frame_end, scene.frame_start + _FRAMES - 1)
+    scene.render.use_motion_blur = True
+    for obj in context.selected_objects:
+        obj.select_set(False)
+    domain.select_set(True)
+    context.view_layer.objects.active = domain
+    return domain

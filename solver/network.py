@@ -1,0 +1,74 @@
+"""The paper's network (Lan et al., ICML 2024, Algorithm 2), run by kernels."""
+
+import numpy as np
+
+from ..kernels.cells import dilate, spans_of
+from ..kernels.convolution import mix
+from ..kernels.language import Array
+from ..kernels.launch import Spans
+from ..kernels.levels import pool, upsample
+from .convolution import Convolutions
+from .image import Image, coarser_shape
+from .model import Model, at_level
+from .symmetry import AFFINE_INDEX
+from .system import System
+from .workspace import Workspace
+
+COARSEST_CELLS = 2  # along the longest side
+
+
+class Network:
+    """One level of the network, holding the next coarser one.
+
+    A level works only within one cell of its input's support. Nothing further away can reach the fluid,
+    so the result is that of the whole grid.
+    """
+
+    def __init__(self, model: Model, image: Image, support: Array, workspace: Workspace, level: int, depth: int) -> None:
+        shape = support.shape
+        near = np.zeros(shape, bool)
+        dilate(Spans.inside(shape), support, near)
+        self._spans = spans_of(near)
+        self._wanted = near if level else support
+        self._coarser = None
+        if max(shape) - 2 <= COARSEST_CELLS or level + 1 == depth:
+            self._convolutions = Convolutions(model.network_coarsest[0], image, self._wanted, self._spans)
+            return
+
+        self._convolutions = Convolutions(at_level(model.network_convolutions, level), image, near, self._spans)
+        affines = at_level(model.network_affines, level)
+        self._mixture = (affines[:, 0] + (affines[:, AFFINE_INDEX] * image.window_means()).sum(axis=(1, 2)) / 27).tolist()
+
+        coarse = coarser_shape(shape)
+        self._x1, self._r2 = (workspace.zeros((name, level), shape) for name in ("x1", "r2"))
+        self._coarse_r, self._coarse_x = (workspace.zeros((name, level + 1), coarse) for name in "rx")
+        self._x1[near] = 1
+        pool(Spans.inside(coarse), self._x1, 1.0, self._coarse_r)
+        coarse_support = self._coarse_r > 0
+        self._pooled = spans_of(coarse_support)
+        self._upsampled = _upsampled_spans(coarse_support, shape, exact=not level)
+        self._coarser = Network(model, image.pooled(), coarse_support, workspace, level + 1, depth)
+
+    @staticmethod
+    def of(system: System, model: Model, workspace: Workspace, depth: int = 0) -> "Network":
+        """The network for a system. With a `depth` of 0, it has as many levels as the grid allows."""
+        return Network(model, Image(system.cells), system.matrix.unknowns, workspace, 0, depth)
+
+    def apply(self, r: Array, x: Array) -> None:
+        if self._coarser is None:
+            self._convolutions.apply(0, r, x)
+            return
+        self._convolutions.apply(0, r, self._x1)
+        pool(self._pooled, self._x1, 1 / 8, self._coarse_r)
+        self._coarser.apply(self._coarse_r, self._coarse_x)
+        upsample(self._upsampled, self._coarse_x, self._r2)
+        self._convolutions.apply(1, self._r2, x)
+        mix(self._spans, self._wanted, self._x1, *self._mixture, x)
+
+
+def _upsampled_spans(coarse_support: Array, shape: tuple[int, ...], exact: bool) -> Spans:
+    """Spans over fine i and j and coarse k. Coarse levels are read further out than their support, so do all."""
+    if not exact:
+        return Spans.box((1, 1, 1), (shape[0] - 1, shape[1] - 1, coarse_support.shape[2] - 1))
+    parents = [(np.arange(size) + 1) // 2 for size in shape[:2]]
+    return spans_of(np.ascontiguousarray(coarse_support[parents[0]][:, parents[1]]))

@@ -1,0 +1,134 @@
+"""One pressure solve after another, with the chosen preconditioner and shared memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.language import Array
+from ..kernels.levels import divide
+from .image import Image
+from .model import Model
+from .multigrid import Multigrid
+from .network import Network
+from .psdo import PSDO, Preconditioner
+from .system import SubCell, System
+from .vcycle import VCycle
+from .workspace import Workspace
+
+PRECONDITIONERS = ("auto", "vcycle", "network", "multigrid", "none")
+_LEARNED = ("vcycle", "network")
+_ROUND_OFF = 1e-14
+
+
+@dataclass(frozen=True)
+class Convergence:
+    residuals: list[float]  # |b - A x| / |b|: at the start, then after each iteration
+    converged: bool
+    rescued: bool  # a learned preconditioner failed, and classical multigrid took over
+
+    @property
+    def iterations(self) -> int:
+        return len(self.residuals) - 1
+
+
+class _Identity:
+    def __init__(self, system: System) -> None:
+        self._spans = system.matrix.spans
+        self._ones = system.matrix.unknowns.astype(np.float32)
+
+    def apply(self, r: Array, x: Array) -> None:
+        divide(self._spans, self._ones, r, 1.0, x)
+
+
+class PressureSolver:
+    """Call `prepare` for each new image, then `solve` for each right-hand side."""
+
+    system: System
+
+    def __init__(self, model: Model, preconditioner: str = "auto", n_ortho: int = 2) -> None:
+        self._model = model
+        self._name = "vcycle" if preconditioner == "auto" else preconditioner
+        self._n_ortho = n_ortho
+        self._workspace = Workspace()
+
+    def prepare(self, cells: Array, sub_cell: SubCell | None = None) -> None:
+        """Set up for `cells`, whose outermost layer is a ghost layer and holds no fluid."""
+        self.system = System(cells, self._workspace, sub_cell)
+        self._psdo = PSDO(self.system.matrix, self._n_ortho, self._workspace)
+        self._b, self._x = (self._workspace.zeros(name, self.system.cells.shape, np.float64) for name in "bx")
+        self._used = False
+        self._preconditioner: Preconditioner | None = None
+
+    def solve(
+        self, rhs: Array, pressure: Array, tolerance: float, guess: Array | None = None, ghosts: int = 1, unit: float = 1.0
+    ) -> Convergence:
+        """Solve into `pressure`, a grid of zeros, until |b - A x| <= tolerance |b| in the float64 2-norm.
+
+        b is `rhs` less its mean over each sealed region, where the pressure is given a mean of zero. The
+        grids have that many `ghosts` layers. `guess` is the start if it is better than zero. `unit` is a
+        typical size of `rhs`, needed only if its squares would leave float64's range.
+        """
+        system, b, x = self.system, self._b, self._x
+        norm = self._load(rhs, ghosts, unit)
+        if norm == 0:
+            return Convergence([0.0], converged=True, rescued=False)
+        if guess is not None:
+            system.gather(guess, x, 1 / unit, ghosts)
+            if not next(self._psdo.iterate(self._build(), b, x, norm)) < norm:
+                x[...] = 0
+        elif self._used:
+            x[...] = 0
+        self._used = True
+
+        residuals = self._run(self._build(), self._patience(self._name), norm, tolerance)
+        rescued = residuals[-1] > tolerance and self._name in _LEARNED
+        if rescued:
+            self._preconditioner = None  # the rescue takes over its memory, which may hold NaN
+            self._psdo = PSDO(system.matrix, self._n_ortho, self._workspace)
+            if not residuals[-1] < 1:
+                x[...] = 0
+            rescue = Multigrid(system.matrix, self._workspace)
+            residuals += self._run(rescue, self._patience("multigrid"), norm, tolerance)[1:]
+        if system.regions.any_sealed:
+            system.regions.remove_means(x)
+        system.scatter(x, pressure, unit, ghosts)
+        return Convergence(residuals, residuals[-1] <= tolerance, rescued)
+
+    def _load(self, rhs: Array, ghosts: int, unit: float) -> float:
+        """Fill b with the solvable part of `rhs`, and return its norm."""
+        whole = norm = self.system.gather(rhs, self._b, 1 / unit, ghosts)
+        if self.system.regions.any_sealed:
+            norm = self.system.regions.remove_means(self._b)
+            if norm < whole / 10:  # a large mean leaves round-off that has a mean of its own
+                norm = self.system.regions.remove_means(self._b)
+        return 0.0 if norm <= whole * _ROUND_OFF else norm
+
+    def _run(self, preconditioner: Preconditioner, patience: int, norm: float, tolerance: float) -> list[float]:
+        """Iterate until the tolerance is met, a breakdown, or `patience` steps that fail to halve the residual."""
+        residuals: list[float] = []
+        halved = 0
+        for residual in self._psdo.iterate(preconditioner, self._b, self._x, norm):
+            residuals.append(residual / norm)
+            if residuals[-1] <= residuals[halved] / 2:
+                halved = len(residuals) - 1
+            if residuals[-1] <= tolerance or len(residuals) - halved > patience:
+                break
+        return residuals
+
+    def _patience(self, name: str) -> int:
+        if name == "none":
+            return 100 + 20 * sum(self.system.cells.shape)
+        return 12 if name in _LEARNED else 60
+
+    def _build(self) -> Preconditioner:
+        if self._preconditioner is None:
+            system, workspace = self.system, self._workspace
+            if self._name == "vcycle":
+                self._preconditioner = VCycle(self._model, system.matrix, Image(system.cells), workspace)
+            elif self._name == "network":
+                self._preconditioner = Network.of(system, self._model, workspace)
+            elif self._name == "multigrid":
+                self._preconditioner = Multigrid(system.matrix, workspace)
+            else:
+                self._preconditioner = _Identity(system)
+        return self._preconditioner

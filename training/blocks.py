@@ -1,0 +1,160 @@
+"""The pieces of both preconditioners in PyTorch. Grids have a ghost layer, as in the kernels."""
+
+import itertools
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from ..solver.symmetry import WEIGHT_INDEX
+
+INSIDE = (slice(1, -1),) * 3
+
+
+def with_ghosts(grid: Tensor) -> Tensor:
+    return functional.pad(grid, (1,) * 6)
+
+
+def _even(grid: Tensor) -> Tensor:
+    """The cells proper, and the upper ghosts of each axis that has an odd number."""
+    return grid[..., *(slice(1, size - 1 + size % 2) for size in grid.shape[-3:])]
+
+
+def pool(grid: Tensor) -> Tensor:
+    """The mean of each 2 x 2 x 2 block."""
+    return with_ghosts(functional.avg_pool3d(_even(grid)[None], 2)[0])
+
+
+def pool_image(image: Tensor) -> Tensor:
+    """Pool (air or solid, nx, ny, nz), whose ghost layer stands for all that lies beyond it."""
+    margins = [margin for size in image.shape[:0:-1] for margin in (1, 1 + size % 2)]
+    return functional.avg_pool3d(functional.pad(image, margins, "replicate"), 2)
+
+
+def upsample(grid: Tensor, shape: tuple[int, ...], mode: str) -> Tensor:
+    fine = functional.interpolate(grid[INSIDE][None, None], scale_factor=2, mode=mode)[0, 0]
+    return with_ghosts(fine[: shape[0] - 2, : shape[1] - 2, : shape[2] - 2])
+
+
+def neighbour_sum(x: Tensor, stride: int, onto: Tensor | None = None) -> Tensor:
+    """The sum of each flat cell's two neighbours along the axis with that stride."""
+    out = torch.zeros_like(x) if onto is None else onto
+    out[stride:] += x[:-stride]
+    out[:-stride] += x[stride:]
+    return out
+
+
+class _Convolve(torch.autograd.Function):
+    """A symmetric 27-point kernel everywhere, plus a kernel of its own at each edge cell.
+
+    Written out, with its gradient, because autograd would keep 27 shifted copies of the grid.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, taps: Tensor, kernels: Tensor, windows: "Windows") -> Tensor:
+        ctx.windows = windows
+        around = windows.gather(x)
+        ctx.save_for_backward(x, taps, kernels, around)
+        out = windows.symmetric(x, taps.tolist())[0]
+        return out.index_add_(0, windows.edge, (kernels * around).sum(0))
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, Tensor, None]:
+        x, taps, kernels, around = ctx.saved_tensors
+        windows = ctx.windows
+        to_x, ring, corners = windows.symmetric(gradient, taps.tolist())
+        across = neighbour_sum(x, windows.plane)
+        to_taps = [x @ gradient, x @ ring + across @ gradient, x @ corners + across @ ring, across @ corners]
+        at_edge = gradient[windows.edge]
+        for start, kernel in zip(windows.starts, kernels, strict=True):
+            to_x[start:].index_add_(0, windows.corner, kernel * at_edge)
+        return to_x, torch.stack(to_taps), around * at_edge, None
+
+
+class Windows:
+    """An image (air or solid, nx, ny, nz), ready to be convolved with. Output is kept in the `wanted` cells."""
+
+    def __init__(self, image: Tensor, wanted: Tensor) -> None:
+        self.wanted = wanted.to(image.dtype)
+        self.row, self.plane = wanted.shape[2], wanted.shape[1] * wanted.shape[2]
+        self.starts = [i * self.plane + j * self.row + k for i, j, k in itertools.product(range(3), repeat=3)]
+        mixed = image.sum(0).flatten()
+        for stride in (1, self.row, self.plane):
+            mixed = neighbour_sum(mixed, stride, mixed.clone())
+        self.edge = ((mixed > 0) & wanted.flatten()).nonzero()[:, 0]
+        self.corner = self.edge - self.starts[13]
+        self.features = torch.cat([self.gather(channel.flatten()) for channel in image])
+
+    def gather(self, x: Tensor) -> Tensor:
+        """(27, edge cells): the window of a flat grid about each edge cell."""
+        around = x.new_empty(27, len(self.edge))
+        for start, row in zip(self.starts, around, strict=True):
+            torch.index_select(x[start:], 0, self.corner, out=row)
+        return around
+
+    def symmetric(self, x: Tensor, taps: list[float]) -> tuple[Tensor, Tensor, Tensor]:
+        """The constant kernel applied to `x`, and the sums of the 4 sides and the 4 corners within each plane."""
+        pairs = neighbour_sum(x, 1)
+        corners = neighbour_sum(pairs, self.row)
+        ring = neighbour_sum(x, self.row, pairs)
+        own, beside = ((x * a).add_(ring, alpha=b).add_(corners, alpha=c) for a, b, c in (taps[:3], taps[1:]))
+        return neighbour_sum(beside, self.plane, own), ring, corners
+
+
+class Convolution:
+    """The paper's CConv: one block of 74 numbers, applied with one image."""
+
+    def __init__(self, block: Tensor, windows: Windows) -> None:
+        self.windows = windows
+        self.taps = block[:4]
+        self.kernels = block[WEIGHT_INDEX.reshape(54, 27)].T @ windows.features
+
+    def __call__(self, x: Tensor) -> Tensor:
+        out: Tensor = _Convolve.apply(x.flatten(), self.taps, self.kernels, self.windows)  # type: ignore[no-untyped-call]
+        return out.view_as(x) * self.windows.wanted
+
+
+class _Product(torch.autograd.Function):
+    """A x. The matrix is symmetric, so the gradient is another product."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, diagonal: Tensor, faces: Tensor) -> Tensor:
+        ctx.save_for_backward(x, diagonal, faces)
+        return _Product.multiply(x, diagonal, faces)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor | None, None]:
+        x, diagonal, faces = ctx.saved_tensors
+        return _Product.multiply(gradient, diagonal, faces), gradient * x if ctx.needs_input_grad[1] else None, None
+
+    @staticmethod
+    def multiply(x: Tensor, diagonal: Tensor, faces: Tensor) -> Tensor:
+        out = (diagonal * x).contiguous()
+        flat, source = out.view(-1), x.flatten()
+        for stride, face in zip(out.stride(), faces.flatten(1), strict=True):
+            flat[stride:].addcmul_(face[stride:], source[:-stride], value=-1)
+            flat[:-stride].addcmul_(face[stride:], source[stride:], value=-1)
+        return out
+
+
+class Matrix:
+    """A 7-point matrix: each cell's couplings to its lower neighbours (3, nx, ny, nz), and to air."""
+
+    def __init__(self, faces: Tensor, excess: Tensor) -> None:
+        self.faces, self.excess = faces, excess
+        self.diagonal = excess + faces.sum(0) + sum(face.roll(-1, axis) for axis, face in enumerate(faces))
+        self.unknowns = self.diagonal > 0
+        self.inverse = self.unknowns / torch.where(self.unknowns, self.diagonal, 1)
+
+    def __call__(self, x: Tensor) -> Tensor:
+        out: Tensor = _Product.apply(x, self.diagonal, self.faces)  # type: ignore[no-untyped-call]
+        return out
+
+    def coarsened(self, gain: Tensor, distance: Tensor) -> "Matrix":
+        """As `kernels.levels.coarsen_matrix`."""
+        faces = []
+        for axis, face in enumerate(_even(self.faces)):
+            lower = face[*(slice(None, None, 2 if n == axis else 1) for n in range(3))]
+            faces.append(functional.avg_pool3d(lower[None], [1 if n == axis else 2 for n in range(3)])[0])
+        return Matrix(with_ghosts(torch.stack(faces)), 2 * gain * pool(self.excess / (1 + distance * self.excess)))
