@@ -33,7 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="tailrace", description="Liquid and smoke bakes for Blender.", allow_abbrev=False)
+    parser = argparse.ArgumentParser(
+        prog="tailrace", description="Liquid and smoke bakes for Blender.", allow_abbrev=False
+    )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, run: Callable[[argparse.Namespace], None]) -> Callable[..., Any]:
@@ -58,9 +60,29 @@ def _parser() -> argparse.ArgumentParser:
     add("--mesh", type=Path, metavar="FILE.obj", help="an obstacle in place of Suzanne")
 
     add = command("train", "Train a model file. With the defaults, it is the shipped model's recipe.", _train)
-    add("--output", type=Path, default=Path("tailrace-model.npz"), metavar="FILE", help="the model file (default: %(default)s)")
+    add(
+        "--output",
+        type=Path,
+        default=Path("tailrace-model.npz"),
+        metavar="FILE",
+        help="the model file (default: %(default)s)",
+    )
     add("--seed", type=_at_least(0), default=0, metavar="N", help="of the training systems (default: %(default)s)")
     add("--length", type=_positive, default=1.0, metavar="SHARE", help="of the recipe's steps: 0.01 for a quick trial")
+    add(
+        "--only",
+        choices=("network", "vcycle"),
+        default="",
+        help="train one preconditioner, and keep the other's weights",
+    )
+    add(
+        "--loss",
+        choices=("unrolled", "ritz"),
+        default="unrolled",
+        help="the solver's own residuals, or the paper's recipe",
+    )
+    add("--start-from", default="", metavar="FILE", help="fine-tune this model")
+    add("--systems", default="", metavar="DIR", help="fine-tune on the systems that tailrace bake --record wrote")
     return parser
 
 
@@ -97,8 +119,13 @@ def _with_negative_frames(arguments: Sequence[str]) -> list[str]:
 
 def _module(name: str, needs: str, extra: str) -> Any:
     """One of our modules that needs a package from an extra."""
-    if importlib.util.find_spec(needs) is None or importlib.util.find_spec("." + name.split(".")[0], __package__) is None:
-        raise BakeError(f'This command needs "{needs}". In a copy of the Tailrace source, run: pip install ".[{extra}]"')
+    if (
+        importlib.util.find_spec(needs) is None
+        or importlib.util.find_spec("." + name.split(".")[0], __package__) is None
+    ):
+        raise BakeError(
+            f'This command needs "{needs}". In a copy of the Tailrace source, run: pip install ".[{extra}]"'
+        )
     return importlib.import_module("." + name, __package__)
 
 
@@ -106,7 +133,9 @@ def _headless() -> Any:
     try:
         _module("registration", "bpy", "blender").register()
     except ImportError as error:
-        raise BakeError(f"Blender's Python module cannot be loaded ({error}). The README lists the system libraries it needs.") from error
+        raise BakeError(
+            f"Blender's Python module cannot be loaded ({error}). The README lists the system libraries it needs."
+        ) from error
     return _module("scene.headless", "bpy", "blender")
 
 
@@ -135,4 +164,8 @@ def _demo(options: argparse.Namespace) -> None:
 
 
 def _train(options: argparse.Namespace) -> None:
-    _module("training.recipe", "torch", "train").train(options.output, options.seed, options.length)
+    training = _module("training.recipe", "torch", "train")
+    recipe = training.Recipe(
+        **{field.name: getattr(options, field.name) for field in dataclasses.fields(training.Recipe)}
+    )
+    training.train(recipe, options.output)

@@ -72,7 +72,9 @@ def delete(folder: Path) -> None:
         if not any(folder.iterdir()):
             folder.rmdir()
     except OSError as error:
-        raise BakeError(f'"{error.filename}" cannot be deleted ({error.strerror}). Close what is using it, or delete it by hand.') from error
+        raise BakeError(
+            f'"{error.filename}" cannot be deleted ({error.strerror}). Close what is using it, or delete it by hand.'
+        ) from error
 
 
 @contextlib.contextmanager

@@ -81,12 +81,16 @@ def _check_emitters(shot: Shot, simulation: Simulation, report: Reporter) -> Non
             continue
         voxels = scenery.voxels_of(body)
         if voxels is None or not voxels.mask.any():
-            faults.append(f'"{body.name}" lies outside the domain "{shot.job.domain}", so it emits nothing. Move it inside.')
+            faults.append(
+                f'"{body.name}" lies outside the domain "{shot.job.domain}", so it emits nothing. Move it inside.'
+            )
             continue
         terrain = scenery.terrain[voxels.box][voxels.by_cell(voxels.mask) > 0]
         if not (terrain == AIR).any() and not (body.role == "INFLOW" and walls_move):
             role = "OBSTACLE" if (terrain == SOLID).any() else "OUTFLOW"
-            names = " or ".join(f'"{wall.name}"' for wall in bodies if wall.role == role and scenery.overlap(wall, voxels))
+            names = " or ".join(
+                f'"{wall.name}"' for wall in bodies if wall.role == role and scenery.overlap(wall, voxels)
+            )
             remedy = "Move it clear, or turn on Hollow for the obstacle." if role == "OBSTACLE" else "Move it clear."
             faults.append(f'"{body.name}" lies inside the {role.lower()} {names}, so it emits nothing. {remedy}')
     if len(faults) == len(emitters):

@@ -88,9 +88,14 @@ class Job:
     def load(folder: Path) -> "Job":
         stored = json.loads((folder / "job.json").read_text(encoding="utf-8"))
         if (version := stored.pop("version")) != VERSION:
-            raise BakeError(f"The job has format version {version}, not {VERSION}. Restart Blender after updating Tailrace.")
+            raise BakeError(
+                f"The job has format version {version}, not {VERSION}. Restart Blender after updating Tailrace."
+            )
         tracks = [Track(**track | {"poses": [Pose(**pose) for pose in track["poses"]]}) for track in stored["tracks"]]
-        return Job(**stored | {"physics": Physics(**stored["physics"]), "machine": Machine(**stored["machine"]), "tracks": tracks})
+        return Job(
+            **stored
+            | {"physics": Physics(**stored["physics"]), "machine": Machine(**stored["machine"]), "tracks": tracks}
+        )
 
 
 def store_mesh(folder: Path, vertices: NDArray[np.float32], triangles: NDArray[np.int32]) -> str:

@@ -50,7 +50,11 @@ class Worker:
         if not (self.progress.done or self.progress.error):
             said = self._log.read_text(encoding="utf-8", errors="replace").strip()
             print(said, file=sys.stderr)
-            cause = said.splitlines()[-1] if said else "The system may have ended it for lack of memory: try a lower resolution."
+            cause = (
+                said.splitlines()[-1]
+                if said
+                else "The system may have ended it for lack of memory: try a lower resolution."
+            )
             self.progress.error = f"The solver stopped unexpectedly, with status {status}. {cause}"
         return True
 

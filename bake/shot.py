@@ -39,7 +39,10 @@ class Shot:
 
     def bodies(self, frame: int) -> list[Body]:
         """From that frame, counted from 0, to the next."""
-        return [self._body(track, track.poses[frame], track.poses[min(frame + 1, self.job.frames - 1)]) for track in self.job.tracks]
+        return [
+            self._body(track, track.poses[frame], track.poses[min(frame + 1, self.job.frames - 1)])
+            for track in self.job.tracks
+        ]
 
     def to_domain_space(self, positions: Array) -> Array:
         placed: Array = positions * self.cell.astype(np.float32) + self.origin.astype(np.float32)

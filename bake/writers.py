@@ -42,7 +42,9 @@ def _write_surface(shot: Shot, liquid: Liquid, path: Path) -> None:
 def _write_particles(shot: Shot, liquid: Liquid, path: Path) -> None:
     particles = liquid.particles
     stage, points = _stage_with(UsdGeom.Points, shot, particles.position, particles.velocity)
-    points.CreateWidthsAttr(Vt.FloatArray.FromNumpy(np.full(particles.count, _PARTICLE_WIDTH * shot.cell.min(), np.float32)))
+    points.CreateWidthsAttr(
+        Vt.FloatArray.FromNumpy(np.full(particles.count, _PARTICLE_WIDTH * shot.cell.min(), np.float32))
+    )
     ids = UsdGeom.PrimvarsAPI(points).CreatePrimvar("id", Sdf.ValueTypeNames.IntArray, UsdGeom.Tokens.vertex)
     ids.Set(Vt.IntArray.FromNumpy(particles.ids))
     _export(stage, path)

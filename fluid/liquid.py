@@ -63,7 +63,9 @@ class Liquid(Simulation):
             kernels.reset_faces(self._written, axis, self.velocity, self._before, self.projection.depth)
         self._written = self._touched
         for ranges in particles.separate_ranges():
-            kernels.splat_momentum(len(ranges), ranges, particles.position, particles.velocity, self.velocity, self._before)
+            kernels.splat_momentum(
+                len(ranges), ranges, particles.position, particles.velocity, self.velocity, self._before
+            )
         for axis, gravity in enumerate(self.domain.gravity):
             kernels.accelerate(self._faces, axis, float(gravity * dt), self.velocity, self._before)
 
@@ -80,10 +82,11 @@ class Liquid(Simulation):
         It only moves them. Their own velocity never sees it, so it keeps the volume without adding energy.
         """
         projection, flow = self.projection, self._before
-        kernels.crowding(projection.solver.system.spans_in_grid(), self._cells, self._counts(), projection.rhs)
+        crowding = np.zeros(self.domain.shape, np.float32)
+        kernels.crowding(projection.solver.system.spans_in_grid(), self._cells, self._counts(), crowding)
         for axis in range(3):
             combine(self._faces, axis, self.velocity, 0.0, 0.0, flow)
-        projection.expansion(projection.rhs, self._faces, flow)
+        projection.expansion(crowding, self._faces, flow)
         projection.extrapolate(flow, self._faces, 2)
         for axis in range(3):
             combine(self._faces, axis, self.velocity, 1.0, 1 / dt, flow)
@@ -104,7 +107,9 @@ class Liquid(Simulation):
         self._terrain = self.scenery.terrain
         self._cells = np.where(self._terrain == SOLID, self._terrain, np.uint8(AIR))
         extents = np.empty((3, *shape[:2]), np.float32)
-        kernels.mark_fluid(extents[0].size, particles.starts, particles.position, particles.velocity, self._cells, extents)
+        kernels.mark_fluid(
+            extents[0].size, particles.starts, particles.position, particles.velocity, self._cells, extents
+        )
         self._speed = float(extents[2].max())
         low, high = -_spread_maximum(-extents[0]) - _MARGIN, _spread_maximum(extents[1]) + _MARGIN + 1
         self._faces, self._touched = (_column_spans(low, high, first, shape[2]) for first in (1, 0))

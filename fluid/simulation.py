@@ -112,5 +112,9 @@ class Simulation(ABC):
         box = tuple(map(slice, start, stop))
         wanted = np.ascontiguousarray(wanted[box])
         velocity = np.empty((*wanted.shape, 3), np.float32)
-        to_centres(Spans.inside(wanted.shape, 0), self.velocity, wanted, np.array(start), scale.astype(np.float32), velocity)
-        return Volume(start, {**{name: np.ascontiguousarray(grid[box]) for name, grid in grids.items()}, "velocity": velocity})
+        to_centres(
+            Spans.inside(wanted.shape, 0), self.velocity, wanted, np.array(start), scale.astype(np.float32), velocity
+        )
+        return Volume(
+            start, {**{name: np.ascontiguousarray(grid[box]) for name, grid in grids.items()}, "velocity": velocity}
+        )

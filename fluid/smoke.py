@@ -76,7 +76,9 @@ class Smoke(Simulation):
             start = [max(low - margin, 1) for low in bounds[0]]
             stop = [min(high + margin, size - 1) for high, size in zip(bounds[1], self.domain.shape, strict=True)]
             for channel, rate in ((DENSITY, self.settings.dissipation), (TEMPERATURE, self.settings.cooling)):
-                self._maccormack(self.smoke[channel : channel + 1], CENTRED, Spans.box(start, stop), math.exp(-rate * dt))
+                self._maccormack(
+                    self.smoke[channel : channel + 1], CENTRED, Spans.box(start, stop), math.exp(-rate * dt)
+                )
         for axis in range(3):
             self._maccormack(self.velocity[axis : axis + 1], axis, self._faces, 1.0)
 
@@ -106,7 +108,9 @@ class Smoke(Simulation):
             if any(body.velocity):
                 for axis, speed in enumerate(body.velocity):
                     for upper in range(2):
-                        box = [slice(s.start + upper, s.stop + upper) if n == axis else s for n, s in enumerate(voxels.box)]
+                        box = [
+                            slice(s.start + upper, s.stop + upper) if n == axis else s for n, s in enumerate(voxels.box)
+                        ]
                         faces = self.velocity[axis, *box]
                         faces += covered * (np.float32(speed) - faces)
 

@@ -21,7 +21,9 @@ class Voxels:
 
     @property
     def box(self) -> tuple[slice, ...]:
-        return tuple(slice(low, low + size // self.scale) for low, size in zip(self.start.tolist(), self.mask.shape, strict=True))
+        return tuple(
+            slice(low, low + size // self.scale) for low, size in zip(self.start.tolist(), self.mask.shape, strict=True)
+        )
 
     def by_cell(self, voxels: Array) -> Array:
         """Sum values on the voxels over each cell."""
@@ -46,7 +48,9 @@ def voxelize_emitter(vertices: Array, triangles: Array, shape: tuple[int, ...]) 
     return Voxels(voxels.start, voxels.mask, 2)
 
 
-def _voxelize(vertices: Array, triangles: Array, low: Array, high: Array, scale: int, most_open: float) -> Voxels | None:
+def _voxelize(
+    vertices: Array, triangles: Array, low: Array, high: Array, scale: int, most_open: float
+) -> Voxels | None:
     if not len(triangles):
         return None
     start = np.clip(np.floor(vertices.min(axis=0)) - 1, low, high).astype(np.int64)

@@ -72,32 +72,31 @@ def fill_table(
 
 
 @inline
-def _ring(x: Array, i: int, j: int, k: int) -> float:
+def ring(x: Array, i: int, j: int, k: int) -> float:
     return x[i - 1, j, k] + x[i + 1, j, k] + x[i, j - 1, k] + x[i, j + 1, k]
 
 
 @inline
-def _corners(x: Array, i: int, j: int, k: int) -> float:
+def corners(x: Array, i: int, j: int, k: int) -> float:
     return x[i - 1, j - 1, k] + x[i - 1, j + 1, k] + x[i + 1, j - 1, k] + x[i + 1, j + 1, k]
 
 
 @cell_kernel(cost=2)
-def convolve_core(i: int, j: int, k: int, core: Array, taps: Array, x: Array, add: bool, out: Array) -> None:
+def convolve_core(i: int, j: int, k: int, core: Array, taps: Array, x: Array, out: Array) -> None:
     """`taps` weigh the centre and its face, edge and corner neighbours. Cells outside the core get nothing."""
-    value = (
+    out[i, j, k] = (
         taps[0] * x[i, j, k]
-        + taps[1] * (_ring(x, i, j, k) + x[i, j, k - 1] + x[i, j, k + 1])
-        + taps[2] * (_corners(x, i, j, k) + _ring(x, i, j, k - 1) + _ring(x, i, j, k + 1))
-        + taps[3] * (_corners(x, i, j, k - 1) + _corners(x, i, j, k + 1))
+        + taps[1] * (ring(x, i, j, k) + x[i, j, k - 1] + x[i, j, k + 1])
+        + taps[2] * (corners(x, i, j, k) + ring(x, i, j, k - 1) + ring(x, i, j, k + 1))
+        + taps[3] * (corners(x, i, j, k - 1) + corners(x, i, j, k + 1))
     ) * f32(core[i, j, k])
-    if add:
-        value += out[i, j, k]
-    out[i, j, k] = value
 
 
 @inline
 def _weigh_row(table: Array, entry: int, column: int, x: Array, cell: int) -> float:
-    return table[entry, column] * x[cell - 1] + table[entry, column + 1] * x[cell] + table[entry, column + 2] * x[cell + 1]
+    return (
+        table[entry, column] * x[cell - 1] + table[entry, column + 1] * x[cell] + table[entry, column + 2] * x[cell + 1]
+    )
 
 
 @inline

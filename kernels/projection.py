@@ -110,10 +110,14 @@ def _open_row(cells: Array, i: int, j: int, k: int, side: float) -> float:
 
 @inline
 def _open_plane(cells: Array, i: int, j: int, k: int, side: float) -> float:
-    return _open_row(cells, i, j, k, side) + side * (_open_row(cells, i, j - 1, k, side) + _open_row(cells, i, j + 1, k, side))
+    return _open_row(cells, i, j, k, side) + side * (
+        _open_row(cells, i, j - 1, k, side) + _open_row(cells, i, j + 1, k, side)
+    )
 
 
 @inline
 def open_weight(cells: Array, i: int, j: int, k: int, side: float) -> float:
     """The sum over the window's cells that are not solid of the filter (side, 1, side) along each axis."""
-    return _open_plane(cells, i, j, k, side) + side * (_open_plane(cells, i - 1, j, k, side) + _open_plane(cells, i + 1, j, k, side))
+    return _open_plane(cells, i, j, k, side) + side * (
+        _open_plane(cells, i - 1, j, k, side) + _open_plane(cells, i + 1, j, k, side)
+    )

@@ -21,7 +21,16 @@ def _ghost_node(position: float, size: int) -> float:
 
 @cell_kernel(cost=50)
 def trace(
-    i: int, j: int, k: int, velocity: Array, terrain: Array, clear: Array, room: Array, reach: float, dt: float, paths: Array
+    i: int,
+    j: int,
+    k: int,
+    velocity: Array,
+    terrain: Array,
+    clear: Array,
+    room: Array,
+    reach: float,
+    dt: float,
+    paths: Array,
 ) -> None:
     """Midpoint steps both ways. No path shorter than `reach` can meet a wall from a cell that is `clear`."""
     u, v, w = centre_velocity(velocity, i, j, k)
@@ -38,7 +47,11 @@ def trace(
         if not (clear[i, j, k] and dt * max(abs(mid_u), abs(mid_v), abs(mid_w)) < reach):
             to_x, to_y, to_z = slide(terrain, x, y, z, time * mid_u, time * mid_v, time * mid_w)
             openness = interpolate(
-                room, 0, _ghost_node(to_x, room.shape[1]), _ghost_node(to_y, room.shape[2]), _ghost_node(to_z, room.shape[3])
+                room,
+                0,
+                _ghost_node(to_x, room.shape[1]),
+                _ghost_node(to_y, room.shape[2]),
+                _ghost_node(to_z, room.shape[3]),
             )
         paths[3 * way, i, j, k] = to_x - x
         paths[3 * way + 1, i, j, k] = to_y - y
@@ -125,7 +138,16 @@ def curl(i: int, j: int, k: int, velocity: Array, cells: Array, out: Array) -> N
 
 @cell_kernel(cost=4)
 def forces(
-    i: int, j: int, k: int, spin: Array, confinement: float, smoke: Array, weight: float, lift: float, gravity: Array, out: Array
+    i: int,
+    j: int,
+    k: int,
+    spin: Array,
+    confinement: float,
+    smoke: Array,
+    weight: float,
+    lift: float,
+    gravity: Array,
+    out: Array,
 ) -> None:
     """Acceleration at the centres: buoyancy, and vorticity confinement (Fedkiw, Stam and Jensen, 2001)."""
     x = spin[3, i + 1, j, k] - spin[3, i - 1, j, k]

@@ -37,7 +37,9 @@ def blur(i: int, j: int, k: int, cells: Array, filled: Array, out: Array) -> Non
 
 @inline
 def _bulk_at(bulk: Array, x: float, y: float, z: float) -> float:
-    return interpolate(bulk, 0, centre_node(x, bulk.shape[1]), centre_node(y, bulk.shape[2]), centre_node(z, bulk.shape[3]))
+    return interpolate(
+        bulk, 0, centre_node(x, bulk.shape[1]), centre_node(y, bulk.shape[2]), centre_node(z, bulk.shape[3])
+    )
 
 
 @inline
@@ -48,7 +50,9 @@ def _voxel_position(index: int, start: int) -> float:
 
 @cell_kernel(cost=8)
 def refine(i: int, j: int, k: int, bulk: Array, start: Array, field: Array) -> None:
-    field[i, j, k] = _bulk_at(bulk, _voxel_position(i, start[0]), _voxel_position(j, start[1]), _voxel_position(k, start[2]))
+    field[i, j, k] = _bulk_at(
+        bulk, _voxel_position(i, start[0]), _voxel_position(j, start[1]), _voxel_position(k, start[2])
+    )
 
 
 @inline

@@ -12,7 +12,11 @@ class Bake(OnDomains, bpy.types.Operator):
     bl_label = "Bake"
     bl_description = "Simulate the fluid and write its cache. Blender stays usable, and frames appear as they finish"
 
-    resume: BoolProperty(name="Resume", description="Carry on from the last bake, if the scene still matches it", options={"SKIP_SAVE", "HIDDEN"})
+    resume: BoolProperty(
+        name="Resume",
+        description="Carry on from the last bake, if the scene still matches it",
+        options={"SKIP_SAVE", "HIDDEN"},
+    )
 
     def act(self, context: Any) -> None:
         for warning in baking.run(context, self.domain, preferences.machine(), self.resume):
@@ -21,7 +25,9 @@ class Bake(OnDomains, bpy.types.Operator):
     def invoke(self, context: Any, _event: Any) -> set[str]:
         if bpy.app.background:
             return self.execute(context)
-        return self.attempt(lambda context: baking.start(context, self.domain, preferences.machine(), self.resume), context)
+        return self.attempt(
+            lambda context: baking.start(context, self.domain, preferences.machine(), self.resume), context
+        )
 
 
 class Cancel(bpy.types.Operator):

@@ -11,7 +11,9 @@ from ..bake.errors import BakeError
 class OnDomains:
     """A mix-in. Reporting an error is what makes an operator raise when a script calls it."""
 
-    domain: StringProperty(name="Domain", description="The domain object's name. Empty means every domain", options={"SKIP_SAVE", "HIDDEN"})
+    domain: StringProperty(
+        name="Domain", description="The domain object's name. Empty means every domain", options={"SKIP_SAVE", "HIDDEN"}
+    )
     report: Callable[[set[str], str], None]
 
     def act(self, context: Any) -> None:

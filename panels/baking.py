@@ -15,7 +15,9 @@ def draw_controls(layout: Any, context: Any, domain: Any) -> None:
     row = layout.row(align=True)
     row.scale_y = 1.4
     split = row.split(factor=0.75, align=True)
-    split.progress(factor=progress.frames / progress.total if progress else 0, text=progress.describe() if progress else "Waiting")
+    split.progress(
+        factor=progress.frames / progress.total if progress else 0, text=progress.describe() if progress else "Waiting"
+    )
     split.operator("tailrace.cancel", icon="CANCEL")
     if progress and (last := progress.statistics).get("substeps"):
         text = f"{last['seconds']:.1f} s a frame, {last['substeps']} substeps, {last['iterations']:.1f} iterations each"

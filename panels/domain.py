@@ -62,7 +62,12 @@ class Cache(_DomainPanel, bpy.types.Panel):
         layout, settings = self.split_layout(), context.object.tailrace.domain
         layout.prop(settings, "cache_directory")
         if settings.cache_directory.startswith("//") and not bpy.data.filepath:
-            paragraph(layout, context, "Save the file first to keep the cache beside it. Until then, bakes go to Blender's user folder.", "INFO")
+            paragraph(
+                layout,
+                context,
+                "Save the file first to keep the cache beside it. Until then, bakes go to Blender's user folder.",
+                "INFO",
+            )
         if settings.kind == "LIQUID":
             column = layout.column(heading="Write", align=True)
             for name in ("write_surface", "write_particles", "write_volume"):

@@ -38,7 +38,10 @@ class Role(PhysicsPanel, bpy.types.Panel):
             column = layout.column()
             column.use_property_decorate = settings.role == "INFLOW"
             column.prop(settings.flow, "velocity")
-            if any(other.tailrace.role == "DOMAIN" and other.tailrace.domain.kind == "SMOKE" for other in context.scene.objects):
+            if any(
+                other.tailrace.role == "DOMAIN" and other.tailrace.domain.kind == "SMOKE"
+                for other in context.scene.objects
+            ):
                 column.prop(settings.flow, "density")
                 column.prop(settings.flow, "temperature")
 
@@ -60,7 +63,9 @@ def _draw_domain(layout: Any, context: Any, domain: Any) -> None:
     layout.prop(settings, "collection")
     layout.separator()
     if not domains.has_emitter(context, domain):
-        paragraph(layout, context, "Nothing emits yet. Give an object inside the domain the role Fluid or Inflow.", "INFO")
+        paragraph(
+            layout, context, "Nothing emits yet. Give an object inside the domain the role Fluid or Inflow.", "INFO"
+        )
     baking.draw_controls(layout, context, domain)
 
 

@@ -25,7 +25,9 @@ def check(context: Any, domain: Any, machine: Machine) -> None:
     with geometry.evaluating(context, [domain]):
         physics = export.physics_of(context, domain)
     if settings.frame_end < settings.frame_start:
-        raise BakeError(f'"{domain.name}" ends at frame {settings.frame_end}, before it starts at {settings.frame_start}. Raise End.')
+        raise BakeError(
+            f'"{domain.name}" ends at frame {settings.frame_end}, before it starts at {settings.frame_start}. Raise End.'
+        )
     if not domains.has_emitter(context, domain):
         raise BakeError(f'"{domain.name}" has no emitter. Give an object inside it the Tailrace role Fluid or Inflow.')
     if not physics.outputs:
@@ -59,7 +61,11 @@ class Bake:
         self._root, self._relative = caches.root_of(domain), caches.is_relative(domain)
         if resume and (previous := caches.folder_of(domain)) is not None:
             mine = caches.own_folder(domain) is not None
-            if reason := checkpoint.obstacle_to_resuming(self.job, previous) if mine else "it is missing, or is not this domain's alone":
+            if (
+                reason := checkpoint.obstacle_to_resuming(self.job, previous)
+                if mine
+                else "it is missing, or is not this domain's alone"
+            ):
                 self._warnings.append(f'"{domain.name}" starts afresh. Its last bake cannot be resumed: {reason}.')
             else:
                 self.job = dataclasses.replace(self.job, cache=str(previous), resume=True)
@@ -120,7 +126,9 @@ class Bake:
         settings = domain.tailrace.domain
         if not frames:
             return
-        if caches.folder_of(domain) != folder or not all(outputs.own_output(domain, name) for name in self.job.physics.outputs):
+        if caches.folder_of(domain) != folder or not all(
+            outputs.own_output(domain, name) for name in self.job.physics.outputs
+        ):
             try:
                 if caches.folder_of(domain) != folder:
                     caches.free(domain)

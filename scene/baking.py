@@ -52,7 +52,9 @@ def cancel() -> None:
         queue.pop(0).close()
 
 
-def run(context: Any, name: str, machine: Machine, resume: bool, on_first_frame: Callable[[], None] | None = None) -> list[str]:
+def run(
+    context: Any, name: str, machine: Machine, resume: bool, on_first_frame: Callable[[], None] | None = None
+) -> list[str]:
     """Bake the domain of that name, or all, and return the warnings."""
     _enqueue(context, name, machine, resume)
     warnings = []
@@ -81,7 +83,9 @@ def _draw_bar(bake: Bake, shown: str) -> str:
     filled = _BAR_WIDTH * progress.frames // progress.total
     line = f"{bake.name} [{'#' * filled:-<{_BAR_WIDTH}}] {100 * progress.frames // progress.total:3d}%  {progress.describe()}"
     if line != shown:
-        print("\r" + line.ljust(len(shown)) if sys.stderr.isatty() else line + "\n", end="", file=sys.stderr, flush=True)
+        print(
+            "\r" + line.ljust(len(shown)) if sys.stderr.isatty() else line + "\n", end="", file=sys.stderr, flush=True
+        )
     return line
 
 

@@ -48,7 +48,11 @@ def own_folder(domain: Any) -> Path | None:
     folder = folder_of(domain)
     if folder is None or not cache.belongs_to(folder, bpy.data.filepath):
         return None
-    return None if any(obj != domain and folder_of(obj) == folder and _shows_bake(obj) for obj in bpy.data.objects) else folder
+    return (
+        None
+        if any(obj != domain and folder_of(obj) == folder and _shows_bake(obj) for obj in bpy.data.objects)
+        else folder
+    )
 
 
 def _shows_bake(domain: Any) -> bool:

@@ -36,7 +36,9 @@ def find_domains(context: Any, name: str = "") -> list[Any]:
         return [found]
     domains = [obj for obj in _objects(context) if obj.tailrace.role == "DOMAIN"]
     if not domains:
-        raise BakeError("The scene has no domain. Give a box the Tailrace role Domain, or use Quick Liquid or Quick Smoke.")
+        raise BakeError(
+            "The scene has no domain. Give a box the Tailrace role Domain, or use Quick Liquid or Quick Smoke."
+        )
     return domains
 
 
@@ -61,7 +63,9 @@ def grid_of(domain: Any, resolution: int) -> Grid:
     corners = np.array(domain.bound_box) * scale
     size = corners.max(axis=0) - corners.min(axis=0)
     if domain.type not in HAS_GEOMETRY or not np.isfinite(size).all() or size.min() <= 1e-6 * size.max():
-        raise BakeError(f'The domain "{domain.name}" is flat or has no geometry. Use a box with some size along all three axes.')
+        raise BakeError(
+            f'The domain "{domain.name}" is flat or has no geometry. Use a box with some size along all three axes.'
+        )
     cells = np.maximum(np.rint(size / size.max() * resolution), 1)
     return Grid(corners.min(axis=0).tolist(), size.tolist(), [int(count) for count in cells])
 

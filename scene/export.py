@@ -51,7 +51,10 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
     read_again = {track.name for track in tracks}
     has_faces: set[str] = set()
     spaces = []
-    with geometry.evaluating(context, [domain, *objects]), contextlib.closing(geometry.step_through(context.scene, frames)) as steps:
+    with (
+        geometry.evaluating(context, [domain, *objects]),
+        contextlib.closing(geometry.step_through(context.scene, frames)) as steps,
+    ):
         for frame, changed in steps:
             if frame == frames.start:
                 physics = physics_of(context, domain)
@@ -76,15 +79,28 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
                     mesh = track.poses[-1].mesh
                 flow = evaluated.tailrace.flow
                 _check_finite([*flow.velocity, flow.density, flow.temperature], obj, "setting", frame)
-                matrix, velocity = (to_domain @ np.array(evaluated.matrix_world))[:3], to_domain[:3, :3] @ np.array(flow.velocity)
+                matrix, velocity = (
+                    (to_domain @ np.array(evaluated.matrix_world))[:3],
+                    to_domain[:3, :3] @ np.array(flow.velocity),
+                )
                 track.poses.append(Pose(mesh, matrix.tolist(), velocity.tolist(), flow.density, flow.temperature))
 
-    warnings = [f'"{track.name}" has no faces, so it takes no part. Give it some.' for track in tracks if track.name not in has_faces]
+    warnings = [
+        f'"{track.name}" has no faces, so it takes no part. Give it some.'
+        for track in tracks
+        if track.name not in has_faces
+    ]
     if not np.allclose(spaces, spaces[0]):
-        warnings.append(f'The domain "{domain.name}" moves. The fluid goes with it and feels no force from that. To slosh it, move an obstacle.')
-    return Job(domain.name, physics, [track for track in tracks if track.name in has_faces], len(frames), machine), warnings
+        warnings.append(
+            f'The domain "{domain.name}" moves. The fluid goes with it and feels no force from that. To slosh it, move an obstacle.'
+        )
+    return Job(
+        domain.name, physics, [track for track in tracks if track.name in has_faces], len(frames), machine
+    ), warnings
 
 
 def _check_finite(values: Any, obj: Any, what: str, frame: int) -> None:
     if not np.isfinite(np.asarray(values)).all():
-        raise BakeError(f'"{obj.name}" has a {what} that is not finite at frame {frame}. Check its keyframes, drivers and modifiers.')
+        raise BakeError(
+            f'"{obj.name}" has a {what} that is not finite at frame {frame}. Check its keyframes, drivers and modifiers.'
+        )

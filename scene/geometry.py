@@ -34,14 +34,19 @@ def triangles_of(obj: Any, depsgraph: Any) -> tuple[Mesh, bool]:
         parts = [_own_triangles(evaluated)]
     offsets = np.cumsum([0] + [len(vertices) for vertices, _ in parts[:-1]])
     joined = np.concatenate([triangles + offset for (_, triangles), offset in zip(parts, offsets, strict=True)])
-    return (np.concatenate([vertices for vertices, _ in parts]), joined.astype(np.int32)), bool(shared) or obj.is_instancer
+    return (np.concatenate([vertices for vertices, _ in parts]), joined.astype(np.int32)), bool(
+        shared
+    ) or obj.is_instancer
 
 
 def _own_triangles(evaluated: Any) -> Mesh:
     mesh = evaluated.to_mesh() if evaluated.type in HAS_GEOMETRY else None
     if mesh is None:
         return np.empty((0, 3), np.float32), np.empty((0, 3), np.int32)
-    vertices, triangles = np.empty((len(mesh.vertices), 3), np.float32), np.empty((len(mesh.loop_triangles), 3), np.int32)
+    vertices, triangles = (
+        np.empty((len(mesh.vertices), 3), np.float32),
+        np.empty((len(mesh.loop_triangles), 3), np.int32),
+    )
     mesh.vertices.foreach_get("co", vertices.ravel())
     mesh.loop_triangles.foreach_get("vertices", triangles.ravel())
     evaluated.to_mesh_clear()

@@ -32,11 +32,21 @@ def water() -> Any:
     material, output = _blank("Water", (0.25, 0.55, 0.9, 1))
     material.roughness = 0.15
     material.use_raytrace_refraction = True
-    glass = _node(material, "BsdfPrincipled", (-100, 0), Base_Color=(0.72, 0.89, 0.98, 1), Roughness=0.02, IOR=1.333, Transmission_Weight=1)
+    glass = _node(
+        material,
+        "BsdfPrincipled",
+        (-100, 0),
+        Base_Color=(0.72, 0.89, 0.98, 1),
+        Roughness=0.02,
+        IOR=1.333,
+        Transmission_Weight=1,
+    )
     shadow = _node(material, "BsdfTransparent", (0, -400), Color=(0.8, 0.92, 0.98, 1))
     ray, mix = _node(material, "LightPath", (0, 400)), _node(material, "MixShader", (280, 0))
     link = material.node_tree.links.new
-    for socket, source in zip(mix.inputs, (ray.outputs["Is Shadow Ray"], glass.outputs[0], shadow.outputs[0]), strict=True):
+    for socket, source in zip(
+        mix.inputs, (ray.outputs["Is Shadow Ray"], glass.outputs[0], shadow.outputs[0]), strict=True
+    ):
         link(source, socket)
     link(mix.outputs[0], output.inputs["Surface"])
     return material

@@ -20,14 +20,18 @@ class Preferences(bpy.types.AddonPreferences):
     bl_idname = _ADDON
 
     model_path: StringProperty(
-        name="Model", description="A model file made by tailrace train. Leave it empty for the shipped model", subtype="FILE_PATH"
+        name="Model",
+        description="A model file made by tailrace train. Leave it empty for the shipped model",
+        subtype="FILE_PATH",
     )
     device: EnumProperty(
         name="Device",
         description="What the solver runs on",
         items=[("AUTO", "Automatic", "The fastest device that works", 0), ("CPU", "CPU", "The processor's cores", 1)],
     )
-    threads: IntProperty(name="Threads", description="Processor threads for a bake. 0 uses them all", min=0, soft_max=os.cpu_count() or 1)
+    threads: IntProperty(
+        name="Threads", description="Processor threads for a bake. 0 uses them all", min=0, soft_max=os.cpu_count() or 1
+    )
 
     def draw(self, _context: Any) -> None:
         self.layout.use_property_split = True
@@ -53,6 +57,8 @@ def start_worker(task: str, job: Job, folder: Path) -> Worker:
                 f'The Python module "{module}" is missing. Use an official build of Blender 4.5 or 5.2 LTS, '
                 "and install Tailrace from the zip for this system."
             )
-    kernel_cache = bpy.utils.extension_path_user(_ADDON, path="kernels", create=True) if _ADDON.startswith("bl_ext.") else ""
+    kernel_cache = (
+        bpy.utils.extension_path_user(_ADDON, path="kernels", create=True) if _ADDON.startswith("bl_ext.") else ""
+    )
     job.save(folder)
     return Worker(task, folder, job.frames, [os.path.abspath(path) for path in sys.path if path], kernel_cache)

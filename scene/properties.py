@@ -61,12 +61,30 @@ class DomainSettings(bpy.types.PropertyGroup):
         options=_FIXED,
     )
     resolution: IntProperty(
-        name="Resolution", description="Cells along the domain's longest side", default=64, min=1, soft_min=16, soft_max=512, options=_FIXED
+        name="Resolution",
+        description="Cells along the domain's longest side",
+        default=64,
+        min=1,
+        soft_min=16,
+        soft_max=512,
+        options=_FIXED,
     )
-    frame_start: IntProperty(name="Frame Start", description="The frame that shows time zero", default=1, min=-1048574, max=1048574, options=_FIXED)
-    frame_end: IntProperty(name="End", description="The last frame to bake", default=100, min=-1048574, max=1048574, options=_FIXED)
+    frame_start: IntProperty(
+        name="Frame Start",
+        description="The frame that shows time zero",
+        default=1,
+        min=-1048574,
+        max=1048574,
+        options=_FIXED,
+    )
+    frame_end: IntProperty(
+        name="End", description="The last frame to bake", default=100, min=-1048574, max=1048574, options=_FIXED
+    )
     open_sides: BoolVectorProperty(
-        name="Open Sides", description="Fluid leaves through an open side. A closed side is a wall", size=6, options=_FIXED
+        name="Open Sides",
+        description="Fluid leaves through an open side. A closed side is a wall",
+        size=6,
+        options=_FIXED,
     )
     collection: PointerProperty(
         type=bpy.types.Collection,
@@ -100,7 +118,12 @@ class DomainSettings(bpy.types.PropertyGroup):
         options=_FIXED,
     )
     vorticity: FloatProperty(
-        name="Vorticity", description="How strongly small swirls are kept alive, per second", default=4, min=0, soft_max=20, options=_FIXED
+        name="Vorticity",
+        description="How strongly small swirls are kept alive, per second",
+        default=4,
+        min=0,
+        soft_max=20,
+        options=_FIXED,
     )
     dissipation: FloatProperty(
         name="Dissipation",
@@ -111,7 +134,12 @@ class DomainSettings(bpy.types.PropertyGroup):
         options=_FIXED,
     )
     cooling: FloatProperty(
-        name="Cooling", description="How fast the smoke loses its heat, per second", default=0.3, min=0, soft_max=5, options=_FIXED
+        name="Cooling",
+        description="How fast the smoke loses its heat, per second",
+        default=0.3,
+        min=0,
+        soft_max=5,
+        options=_FIXED,
     )
 
     preconditioner: EnumProperty(
@@ -152,7 +180,12 @@ class DomainSettings(bpy.types.PropertyGroup):
         options=_FIXED,
     )
     max_substeps: IntProperty(
-        name="Max Substeps", description="The most substeps in a frame, however fast things move", default=24, min=1, soft_max=100, options=_FIXED
+        name="Max Substeps",
+        description="The most substeps in a frame, however fast things move",
+        default=24,
+        min=1,
+        soft_max=100,
+        options=_FIXED,
     )
 
     cache_directory: StringProperty(
@@ -162,12 +195,22 @@ class DomainSettings(bpy.types.PropertyGroup):
         subtype="DIR_PATH",
         options=RELATIVE_PATH,
     )
-    write_surface: BoolProperty(name="Surface", description="Write the liquid's surface as a mesh", default=True, options=_FIXED)
-    write_particles: BoolProperty(name="Particles", description="Write the liquid's particles as a point cloud", options=_FIXED)
-    write_volume: BoolProperty(name="Volume", description="Write the liquid as a volume. Smoke always writes one", options=_FIXED)
+    write_surface: BoolProperty(
+        name="Surface", description="Write the liquid's surface as a mesh", default=True, options=_FIXED
+    )
+    write_particles: BoolProperty(
+        name="Particles", description="Write the liquid's particles as a point cloud", options=_FIXED
+    )
+    write_volume: BoolProperty(
+        name="Volume", description="Write the liquid as a volume. Smoke always writes one", options=_FIXED
+    )
 
-    surface_object: PointerProperty(type=bpy.types.Object, name="Surface", description="The object that shows the surface")
-    particles_object: PointerProperty(type=bpy.types.Object, name="Particles", description="The object that shows the particles")
+    surface_object: PointerProperty(
+        type=bpy.types.Object, name="Surface", description="The object that shows the surface"
+    )
+    particles_object: PointerProperty(
+        type=bpy.types.Object, name="Particles", description="The object that shows the particles"
+    )
     volume_object: PointerProperty(type=bpy.types.Object, name="Volume", description="The object that shows the volume")
 
     # The record of the last bake.

@@ -49,7 +49,9 @@ def liquid(context: Any) -> Any:
 def smoke(context: Any) -> Any:
     """The selection gives off a plume, which leaves through the top."""
     low, high, size = _adopt_selection(context, "INFLOW", "Smoke Source")
-    domain = _add_domain(context, "Smoke Domain", low - size * np.array([1.1, 1.1, 0.25]), high + size * np.array([1.1, 1.1, 4.25]))
+    domain = _add_domain(
+        context, "Smoke Domain", low - size * np.array([1.1, 1.1, 0.25]), high + size * np.array([1.1, 1.1, 4.25])
+    )
     settings = domain.tailrace.domain
     settings.kind, settings.resolution, settings.write_volume = "SMOKE", 96, True
     settings.open_sides = (True, True, True, True, False, True)

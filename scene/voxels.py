@@ -43,7 +43,9 @@ def shown(domain: Any) -> list[Any]:
 
 def hide(domain: Any) -> None:
     for obj in shown(domain):
-        bpy.data.batch_remove([obj, obj.data, *(material for material in obj.data.materials if material and material.users == 1)])
+        bpy.data.batch_remove(
+            [obj, obj.data, *(material for material in obj.data.materials if material and material.users == 1)]
+        )
 
 
 def _boundary(region: NDArray[np.bool_]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -55,5 +57,7 @@ def _boundary(region: NDArray[np.bool_]) -> tuple[NDArray[Any], NDArray[Any]]:
         for step, square in ((-1, [0 * u, u, u + v, v]), (1, [0 * u, v, u + v, u])):
             quads.append(np.argwhere(steps == step)[:, None] + np.array(square))
     lattice = tuple(size + 1 for size in region.shape)
-    used, indices = np.unique(np.ravel_multi_index(tuple(np.concatenate(quads).reshape(-1, 3).T), lattice), return_inverse=True)
+    used, indices = np.unique(
+        np.ravel_multi_index(tuple(np.concatenate(quads).reshape(-1, 3).T), lattice), return_inverse=True
+    )
     return np.stack(np.unravel_index(used, lattice), axis=1), indices.reshape(-1, 4)

@@ -94,7 +94,9 @@ def _padded_cells(cells: Array) -> Array:
         unknown = ~np.isin(cells, (FLUID, AIR, SOLID))
         if unknown.any():
             where = _first(unknown)
-            raise ValueError(f"cells has the unknown value {cells[where]} at {where}. Use FLUID (0), AIR (1) or SOLID (2).")
+            raise ValueError(
+                f"cells has the unknown value {cells[where]} at {where}. Use FLUID (0), AIR (1) or SOLID (2)."
+            )
     padded = np.full([size + 2 for size in cells.shape], SOLID, np.uint8)
     padded[1:-1, 1:-1, 1:-1] = cells
     return padded

@@ -31,7 +31,14 @@ class Convolutions:
         bias[:, :27] = blocks[:, BIAS_INDEX]
         self._table = np.empty((len(distinct), bias.size), np.float32)
         kernels.fill_table(
-            len(distinct), distinct, packed, image.bits, *self._strides, weights.reshape(2, 27, -1), bias.ravel(), self._table
+            len(distinct),
+            distinct,
+            packed,
+            image.bits,
+            *self._strides,
+            weights.reshape(2, 27, -1),
+            bias.ravel(),
+            self._table,
         )
 
     def _distinct_windows(self, packed: Array) -> tuple[Array, Array]:
@@ -46,9 +53,16 @@ class Convolutions:
         places[originals] = np.arange(len(originals), dtype=np.int32)
         return self._edge[originals], places.take(twins)
 
-    def apply(self, block: int, x: Array, out: Array, add: bool = False) -> None:
-        """Convolve `x` by one of the blocks, into `out` or on top of it."""
-        kernels.convolve_core(self._spans, self._core, self._taps[block], x, add, out)
+    def apply(self, block: int, x: Array, out: Array) -> None:
+        """Convolve `x` by one of the blocks."""
+        kernels.convolve_core(self._spans, self._core, self._taps[block], x, out)
         kernels.convolve_edge(
-            len(self._edge), self._edge, self._entries, self._table, block * _COLUMNS, *self._strides, x.reshape(-1), out.reshape(-1)
+            len(self._edge),
+            self._edge,
+            self._entries,
+            self._table,
+            block * _COLUMNS,
+            *self._strides,
+            x.reshape(-1),
+            out.reshape(-1),
         )

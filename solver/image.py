@@ -1,4 +1,4 @@
-"""The fluid, air and solid image at each level of a preconditioner."""
+"""The fluid, air and solid image at each level of the network."""
 
 from dataclasses import dataclass
 
@@ -47,4 +47,6 @@ class Image:
 
 
 def _single_layers(size: int) -> tuple[list[int], Array]:
-    return list(range(size)), np.array([[offset <= n < size - 2 + offset for n in range(size)] for offset in range(3)]) * 1
+    return list(range(size)), np.array(
+        [[offset <= n < size - 2 + offset for n in range(size)] for offset in range(3)]
+    ) * 1

@@ -5,7 +5,7 @@ import json
 import os
 import zipfile
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from .symmetry import AFFINE_SIZE, CONVOLUTION_SIZE
 FORMAT = "tailrace-model"
 VERSION = 1
 SHIPPED = Path(__file__).with_name("shipped.npz")
+_MOST_LEVELS = 8
 _MOST_BYTES = 1 << 24  # unpacked; the shipped model has a few thousand
 
 
@@ -31,7 +32,9 @@ class Model:
     network_convolutions: Array  # (levels, 2, 74)
     network_affines: Array  # (levels, 2, 9)
     network_coarsest: Array  # (1, 1, 74)
-    vcycle_convolutions: Array  # (levels, 2, 74)
+    vcycle_convolutions: Array  # (1, 2, 13): the finest level's, before and after the coarse correction
+    vcycle_schedule: Array  # (levels, 2): how many Jacobi sweeps, and how many visits to the next level
+    vcycle_sweeps: Array  # (levels, 2, 4): the sweeps' weights, before and after; the finest level has none
     vcycle_transfers: Array  # (levels, 3): the correction's weight, and `coarsen_matrix`'s gain and distance
     recipe: dict[str, Any]
 
@@ -43,13 +46,15 @@ class Model:
         partial.replace(path)
 
 
-_SHAPES = dict(
-    zip(
-        (field.name for field in fields(Model)),
-        [(2, CONVOLUTION_SIZE), (2, AFFINE_SIZE), (1, CONVOLUTION_SIZE), (2, CONVOLUTION_SIZE), (3,)],
-        strict=False,
-    )
-)
+_SHAPES = {
+    "network_convolutions": (2, CONVOLUTION_SIZE),
+    "network_affines": (2, AFFINE_SIZE),
+    "network_coarsest": (1, CONVOLUTION_SIZE),
+    "vcycle_convolutions": (2, 13),
+    "vcycle_schedule": (2,),
+    "vcycle_sweeps": (2, 4),
+    "vcycle_transfers": (3,),
+}
 
 
 def at_level(weights: Any, level: int) -> Any:
@@ -99,4 +104,15 @@ def _read(path: Path) -> Model:
                 raise ModelError(f'has the wrong shape for "{name}"')
             if not np.isfinite(values).all():
                 raise ModelError(f'has numbers that are not finite in "{name}"')
-        return Model(**weights, recipe=json.loads(str(stored["recipe"])))
+        model = Model(**weights, recipe=json.loads(str(stored["recipe"])))
+    sweeps, visits = model.vcycle_schedule.T
+    if not (
+        2 <= len(sweeps) == len(model.vcycle_sweeps) == len(model.vcycle_transfers) <= _MOST_LEVELS
+        and np.isin(sweeps[1:], (2, 4)).all()
+        and np.isin(visits, (1, 2)).all()
+        and visits[-1] == 1
+    ):
+        raise ModelError("has a V-cycle schedule that cannot be run")
+    if not isinstance(model.recipe, dict):
+        raise ModelError("does not say how it was made")
+    return model

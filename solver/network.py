@@ -24,7 +24,9 @@ class Network:
     so the result is that of the whole grid.
     """
 
-    def __init__(self, model: Model, image: Image, support: Array, workspace: Workspace, level: int, depth: int) -> None:
+    def __init__(
+        self, model: Model, image: Image, support: Array, workspace: Workspace, level: int, depth: int
+    ) -> None:
         shape = support.shape
         near = np.zeros(shape, bool)
         dilate(Spans.inside(shape), support, near)
@@ -37,7 +39,9 @@ class Network:
 
         self._convolutions = Convolutions(at_level(model.network_convolutions, level), image, near, self._spans)
         affines = at_level(model.network_affines, level)
-        self._mixture = (affines[:, 0] + (affines[:, AFFINE_INDEX] * image.window_means()).sum(axis=(1, 2)) / 27).tolist()
+        self._mixture = (
+            affines[:, 0] + (affines[:, AFFINE_INDEX] * image.window_means()).sum(axis=(1, 2)) / 27
+        ).tolist()
 
         coarse = coarser_shape(shape)
         self._x1, self._r2 = (workspace.zeros((name, level), shape) for name in ("x1", "r2"))

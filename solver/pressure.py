@@ -6,13 +6,12 @@ import numpy as np
 
 from ..kernels.language import Array
 from ..kernels.levels import divide
-from .image import Image
-from .model import Model
-from .multigrid import Multigrid
+from . import multigrid, vcycle
+from .cycle import Cycle
+from .model import Model, load_model
 from .network import Network
 from .psdo import PSDO, Preconditioner
 from .system import SubCell, System
-from .vcycle import VCycle
 from .workspace import Workspace
 
 PRECONDITIONERS = ("auto", "vcycle", "network", "multigrid", "none")
@@ -45,7 +44,8 @@ class PressureSolver:
 
     system: System
 
-    def __init__(self, model: Model, preconditioner: str = "auto", n_ortho: int = 2) -> None:
+    def __init__(self, model: Model | None, preconditioner: str = "auto", n_ortho: int = 2) -> None:
+        """`model` is None for the shipped one."""
         self._model = model
         self._name = "vcycle" if preconditioner == "auto" else preconditioner
         self._n_ortho = n_ortho
@@ -60,7 +60,13 @@ class PressureSolver:
         self._preconditioner: Preconditioner | None = None
 
     def solve(
-        self, rhs: Array, pressure: Array, tolerance: float, guess: Array | None = None, ghosts: int = 1, unit: float = 1.0
+        self,
+        rhs: Array,
+        pressure: Array,
+        tolerance: float,
+        guess: Array | None = None,
+        ghosts: int = 1,
+        unit: float = 1.0,
     ) -> Convergence:
         """Solve into `pressure`, a grid of zeros, until |b - A x| <= tolerance |b| in the float64 2-norm.
 
@@ -74,20 +80,20 @@ class PressureSolver:
             return Convergence([0.0], converged=True, rescued=False)
         if guess is not None:
             system.gather(guess, x, 1 / unit, ghosts)
-            if not next(self._psdo.iterate(self._build(), b, x, norm)) < norm:
+            if not next(self._psdo.iterate(self.preconditioner(), b, x, norm)) < norm:
                 x[...] = 0
         elif self._used:
             x[...] = 0
         self._used = True
 
-        residuals = self._run(self._build(), self._patience(self._name), norm, tolerance)
+        residuals = self._run(self.preconditioner(), self._patience(self._name), norm, tolerance)
         rescued = residuals[-1] > tolerance and self._name in _LEARNED
         if rescued:
             self._preconditioner = None  # the rescue takes over its memory, which may hold NaN
             self._psdo = PSDO(system.matrix, self._n_ortho, self._workspace)
             if not residuals[-1] < 1:
                 x[...] = 0
-            rescue = Multigrid(system.matrix, self._workspace)
+            rescue = Cycle(system.matrix, multigrid.PLANS, self._workspace)
             residuals += self._run(rescue, self._patience("multigrid"), norm, tolerance)[1:]
         if system.regions.any_sealed:
             system.regions.remove_means(x)
@@ -120,15 +126,17 @@ class PressureSolver:
             return 100 + 20 * sum(self.system.cells.shape)
         return 12 if name in _LEARNED else 60
 
-    def _build(self) -> Preconditioner:
+    def preconditioner(self) -> Preconditioner:
+        """For the prepared system. It is built when first needed."""
         if self._preconditioner is None:
             system, workspace = self.system, self._workspace
             if self._name == "vcycle":
-                self._preconditioner = VCycle(self._model, system.matrix, Image(system.cells), workspace)
+                plans = vcycle.plans(self._model or load_model(), system.cells, workspace)
+                self._preconditioner = Cycle(system.matrix, plans, workspace)
             elif self._name == "network":
-                self._preconditioner = Network.of(system, self._model, workspace)
+                self._preconditioner = Network.of(system, self._model or load_model(), workspace)
             elif self._name == "multigrid":
-                self._preconditioner = Multigrid(system.matrix, workspace)
+                self._preconditioner = Cycle(system.matrix, multigrid.PLANS, workspace)
             else:
                 self._preconditioner = _Identity(system)
         return self._preconditioner

@@ -70,7 +70,9 @@ class PSDO:
         parts: list[Array | float] = []
         lost = 0.0
         for p, q in zip(earlier[::2], earlier[1::2], strict=True):
-            slope, energy, *overlaps = poisson.probe(matrix.spans, matrix.diagonal, matrix.faces, z, self._r, p.vector, q.vector)
+            slope, energy, *overlaps = poisson.probe(
+                matrix.spans, matrix.diagonal, matrix.faces, z, self._r, p.vector, q.vector
+            )
             for direction, overlap in zip((p, q), overlaps, strict=True):
                 parts += [direction.vector, overlap / direction.energy]
                 lost += overlap * overlap / direction.energy

@@ -1,6 +1,9 @@
 """The pieces of both preconditioners in PyTorch. Grids have a ghost layer, as in the kernels."""
 
+import functools
 import itertools
+import math
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -32,9 +35,22 @@ def pool_image(image: Tensor) -> Tensor:
     return functional.avg_pool3d(functional.pad(image, margins, "replicate"), 2)
 
 
-def upsample(grid: Tensor, shape: tuple[int, ...], mode: str) -> Tensor:
-    fine = functional.interpolate(grid[INSIDE][None, None], scale_factor=2, mode=mode)[0, 0]
-    return with_ghosts(fine[: shape[0] - 2, : shape[1] - 2, : shape[2] - 2])
+def upsample(grid: Tensor, shape: tuple[int, ...], smooth: bool) -> Tensor:
+    """To the finer `shape`, with zero ghosts: trilinear if `smooth`, and otherwise by repeating.
+
+    A small matrix for each axis does what `interpolate` does, and its gradient is several times faster.
+    """
+    for size in reversed(shape):
+        weights = _stretching(grid.shape[2], size, smooth, grid.device)
+        grid = (weights @ grid.flatten(0, 1).T).view(size, *grid.shape[:2])
+    return grid
+
+
+@functools.lru_cache(maxsize=256)
+def _stretching(coarse: int, fine: int, smooth: bool, device: torch.device) -> Tensor:
+    cells = torch.eye(coarse, device=device)[None, :, 1:-1]
+    stretched = functional.interpolate(cells, scale_factor=2, mode="linear" if smooth else "nearest")
+    return functional.pad(stretched[0, :, : fine - 2], (1, 1)).T.contiguous()
 
 
 def neighbour_sum(x: Tensor, stride: int, onto: Tensor | None = None) -> Tensor:
@@ -43,6 +59,30 @@ def neighbour_sum(x: Tensor, stride: int, onto: Tensor | None = None) -> Tensor:
     out[stride:] += x[:-stride]
     out[:-stride] += x[stride:]
     return out
+
+
+class _Along(torch.autograd.Function):
+    """`neighbour_sum` is its own transpose."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, axis: int) -> Tensor:
+        ctx.stride = math.prod(x.shape[axis + 1 :])
+        return neighbour_sum(x.flatten(), ctx.stride).view_as(x)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        return neighbour_sum(gradient.flatten(), ctx.stride).view_as(gradient), None
+
+
+along: Callable[[Tensor, int], Tensor] = _Along.apply
+
+
+def dilated(mask: Tensor) -> Tensor:
+    """The cells proper that have a true cell in their window."""
+    for axis in range(3):
+        size = mask.shape[axis] - 2
+        mask = mask.narrow(axis, 0, size) | mask.narrow(axis, 1, size) | mask.narrow(axis, 2, size)
+    return with_ghosts(mask)
 
 
 class _Convolve(torch.autograd.Function):
@@ -73,16 +113,12 @@ class _Convolve(torch.autograd.Function):
 
 
 class Windows:
-    """An image (air or solid, nx, ny, nz), ready to be convolved with. Output is kept in the `wanted` cells."""
+    """An image (air or solid, nx, ny, nz), ready to be convolved with. Output is right only in the `wanted` cells."""
 
     def __init__(self, image: Tensor, wanted: Tensor) -> None:
-        self.wanted = wanted.to(image.dtype)
         self.row, self.plane = wanted.shape[2], wanted.shape[1] * wanted.shape[2]
         self.starts = [i * self.plane + j * self.row + k for i, j, k in itertools.product(range(3), repeat=3)]
-        mixed = image.sum(0).flatten()
-        for stride in (1, self.row, self.plane):
-            mixed = neighbour_sum(mixed, stride, mixed.clone())
-        self.edge = ((mixed > 0) & wanted.flatten()).nonzero()[:, 0]
+        self.edge = (dilated(image.sum(0) > 0) & wanted).flatten().nonzero()[:, 0]
         self.corner = self.edge - self.starts[13]
         self.features = torch.cat([self.gather(channel.flatten()) for channel in image])
 
@@ -112,7 +148,7 @@ class Convolution:
 
     def __call__(self, x: Tensor) -> Tensor:
         out: Tensor = _Convolve.apply(x.flatten(), self.taps, self.kernels, self.windows)  # type: ignore[no-untyped-call]
-        return out.view_as(x) * self.windows.wanted
+        return out.view_as(x)
 
 
 class _Product(torch.autograd.Function):
@@ -145,7 +181,8 @@ class Matrix:
         self.faces, self.excess = faces, excess
         self.diagonal = excess + faces.sum(0) + sum(face.roll(-1, axis) for axis, face in enumerate(faces))
         self.unknowns = self.diagonal > 0
-        self.inverse = self.unknowns / torch.where(self.unknowns, self.diagonal, 1)
+        self.mask = self.unknowns.to(excess.dtype)
+        self.inverse = self.mask / torch.where(self.unknowns, self.diagonal, 1)
 
     def __call__(self, x: Tensor) -> Tensor:
         out: Tensor = _Product.apply(x, self.diagonal, self.faces)  # type: ignore[no-untyped-call]

@@ -83,12 +83,17 @@ class _Space:
             place = np.arange(size, dtype=np.float32) / wavelength
             share = (np.sin(place % 1 * np.pi / 2) ** 2).reshape([-1 if n == axis else 1 for n in range(3)])
             below = place.astype(int)
-            field = field.take(below, axis) * (1 - share) + field.take(np.minimum(below + 1, field.shape[axis] - 1), axis) * share
+            field = (
+                field.take(below, axis) * (1 - share)
+                + field.take(np.minimum(below + 1, field.shape[axis] - 1), axis) * share
+            )
         return field * np.float32(1.5)
 
     def frame(self, upright: bool) -> list[Array]:
         """Coordinates about a random point, in a random orientation unless `upright`."""
-        offsets = [axis - self.random.uniform(0.1, 0.9) * size for axis, size in zip(self.axes, self.shape, strict=True)]
+        offsets = [
+            axis - self.random.uniform(0.1, 0.9) * size for axis, size in zip(self.axes, self.shape, strict=True)
+        ]
         if upright:
             return offsets
         turn = np.linalg.qr(self.random.standard_normal((3, 3)))[0].tolist()
@@ -143,7 +148,9 @@ class _Space:
         if random.random() < 0.6:  # particles leave a ragged surface, spray, and gaps under it
             liquid = liquid + random.uniform(0, 1) * self.noise(1.0)
             nearby = abs(liquid) < random.uniform(0.02, 0.15) * size
-            liquid = np.where(nearby & (random.random(self.shape) < random.uniform(0, 0.03)), -np.sign(liquid) / 2, liquid)
+            liquid = np.where(
+                nearby & (random.random(self.shape) < random.uniform(0, 0.03)), -np.sign(liquid) / 2, liquid
+            )
         return liquid.astype(np.float32)
 
     def divergence(self, openings: Array) -> Array:
@@ -152,7 +159,9 @@ class _Space:
         swirl, jitter, gravity = 10 ** self.random.uniform(-1.5, 0, 3)
         for axis in range(3):
             flow = swirl * self.noise(max(self.size / self.random.uniform(2, 12), 1)) - gravity * (axis == 2)
-            rough = ndimage.uniform_filter(self.random.standard_normal(self.shape, np.float32), self.random.integers(1, 3))
+            rough = ndimage.uniform_filter(
+                self.random.standard_normal(self.shape, np.float32), self.random.integers(1, 3)
+            )
             flux = (flow + 0.3 * jitter * rough).astype(np.float64) * openings[axis]
             rhs += flux - np.roll(flux, -1, axis)
         return rhs

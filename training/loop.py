@@ -25,17 +25,17 @@ class Stage:
     rates: tuple[float, float]  # Adam's learning rate at the start and the end, joined by a cosine
 
 
-def fit(model: Learned, episode: Episode, stages: list[Stage], seed: int, checkpoint: Path, recipe: str) -> None:
-    """Train `model` in place. If `checkpoint` was left by the same `recipe`, carry on from it."""
+def fit(model: Learned, episode: Episode, stages: list[Stage], seed: int, checkpoint: Path, recipe: str) -> float:
+    """Train `model` in place, and return the seconds taken. If `checkpoint` was left by the same `recipe`, carry on from it."""
     plan = [(stage, n / stage.episodes) for stage in stages for n in range(stage.episodes)]
     optimizer = torch.optim.Adam(model.parameters(), betas=(0.9, 0.99))
-    done = 0
+    done, began = 0, time.monotonic()
     if checkpoint.exists():
         saved = torch.load(checkpoint, map_location="cpu", weights_only=True)
         if saved["recipe"] == recipe:
             model.load_state_dict(saved["model"])
             optimizer.load_state_dict(saved["optimizer"])
-            done = saved["done"]
+            done, began = saved["done"], began - saved["seconds"]
 
     saved_at = time.monotonic()
     progress = tqdm(plan[done:], desc=model.name, initial=done, total=len(plan), unit="episode", mininterval=2)
@@ -53,6 +53,7 @@ def fit(model: Learned, episode: Episode, stages: list[Stage], seed: int, checkp
         if time.monotonic() - saved_at > _CHECKPOINT_SECONDS or number == len(plan):
             partial = checkpoint.with_name(checkpoint.name + ".partial")
             state = {"model": model.state_dict(), "optimizer": optimizer.state_dict()}
-            torch.save({"recipe": recipe, "done": number, **state}, partial)
+            torch.save({"recipe": recipe, "done": number, "seconds": time.monotonic() - began, **state}, partial)
             partial.replace(checkpoint)
             saved_at = time.monotonic()
+    return time.monotonic() - began

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ..kernels.language import Array
+from ..kernels.smoothing import FACE_COUNTS, FULL_COUNT
 from ..solver.model import Model, at_level
+from ..solver.multigrid import chebyshev_weights
 from ..solver.network import COARSEST_CELLS
 from ..solver.symmetry import AFFINE_INDEX, AFFINE_SIZE, CONVOLUTION_SIZE
-from ..solver.vcycle import VISITS
-from .blocks import INSIDE, Convolution, Matrix, Windows, pool, pool_image, upsample, with_ghosts
+from .blocks import INSIDE, Convolution, Matrix, Windows, along, dilated, pool, pool_image, upsample, with_ghosts
 
 LinearMap = Callable[[Tensor], Tensor]
-_LEVELS = 4  # that have weights of their own
+_LEVELS = 5  # that have weights of their own, in the network
+_SCHEDULE = [(0, 1), (2, 2), (2, 2), (4, 1), (2, 1)]  # the V-cycle's sweeps and visits on each level
 
 
 class Weights(nn.Module):
@@ -69,7 +72,7 @@ class Network(Learned):
     def __init__(self, depth: int = 0) -> None:
         super().__init__()
         self.depth = depth
-        smoother, blur = [0.19, 0.022, 0.004, 0.001], [1.3, 0.65, 0.32, 0.16]
+        smoother, blur = [0.15, 0.025, 0.008, 0.004], [1.0, 0.5, 0.28, 0.16]
         self.convolutions = _blocks([smoother, blur], [0.06, 0.8], _LEVELS)
         self.coarsest = _blocks([smoother], [0.1], 1)
         start = torch.zeros(_LEVELS, 2, AFFINE_SIZE)
@@ -78,10 +81,10 @@ class Network(Learned):
 
     def bind(self, image: Tensor, matrix: Matrix) -> LinearMap:
         level = self._level(image, matrix.unknowns, 0)
-        return lambda r: level(r) * matrix.unknowns
+        return lambda r: level(r) * matrix.mask
 
     def _level(self, image: Tensor, support: Tensor, level: int) -> LinearMap:
-        near = with_ghosts(torch.max_pool3d(support[None].float(), 3, 1)[0]) > 0
+        near, inside = dilated(support), with_ghosts(torch.ones_like(support[INSIDE], dtype=image.dtype))
         windows = Windows(image, near)
         if max(support.shape) - 2 <= COARSEST_CELLS or level + 1 == self.depth:
             return Convolution(self.coarsest()[0, 0], windows)
@@ -92,8 +95,8 @@ class Network(Learned):
         coarser = self._level(pool_image(image), pool(near.float()) > 0, level + 1)
 
         def apply(r: Tensor) -> Tensor:
-            x1 = first(r)
-            return c1 * x1 + c2 * second(upsample(coarser(pool(x1)), r.shape, "trilinear"))
+            x1 = first(r) * inside
+            return c1 * x1 + c2 * second(upsample(coarser(pool(x1)), r.shape, smooth=True))
 
         return apply
 
@@ -107,38 +110,69 @@ def _window_means(image: Tensor) -> Tensor:
 
 
 class VCycle(Learned):
-    """As `solver.vcycle`. It begins as multigrid with a few Jacobi sweeps."""
+    """As `solver.vcycle`. It begins as multigrid with Chebyshev smoothing."""
 
     name = "vcycle"
 
     def __init__(self) -> None:
         super().__init__()
-        smoother = [1.05, 0.12, 0.02, 0.005]
-        self.convolutions = _blocks([smoother, smoother], [0.4, 0.4], _LEVELS)
-        self.transfers = Weights(torch.tensor([1.0, 2.0, 0.5]).log().repeat(_LEVELS, 1), torch.tensor([0.2, 0.5, 0.5]))
+        self.schedule = np.array(_SCHEDULE, np.float32)
+        start = torch.zeros(1, 2, 13)
+        start[..., [0, 6, 12]] = torch.tensor([[1.3, 0.3, 0.35], [1.2, 0.2, 0.2]])
+        self.convolutions = Weights(start, torch.tensor([0.4, 1, 1, 1, 1, 1, 0.1, 0.3, 0.3, 0.3, 0.3, 0.3, 0.2]))
+        start = torch.ones(len(_SCHEDULE), 2, 4)
+        for level, (sweeps, _) in enumerate(_SCHEDULE):
+            start[level, :, :sweeps] = torch.tensor(chebyshev_weights(sweeps, 0.3))
+        self.sweeps = Weights(start, 0.4 * start)
+        self.transfers = Weights(torch.tensor([1.0, 2.0, 0.3]).repeat(len(_SCHEDULE), 1), torch.tensor([0.2, 1, 0.3]))
 
     def export(self) -> dict[str, Array]:
-        return {**super().export(), "vcycle_transfers": self.transfers().exp().detach().cpu().numpy()}
+        return super().export() | {
+            "vcycle_schedule": self.schedule,
+            "vcycle_transfers": self.transfers().abs().detach().cpu().numpy(),
+        }
 
     def start_from(self, model: Model) -> None:
         super().start_from(model)
-        self.transfers.start.clamp_(min=1e-3).log_()
+        self.schedule = np.array([at_level(model.vcycle_schedule, level) for level in range(len(_SCHEDULE))])
 
-    def bind(self, image: Tensor, matrix: Matrix, level: int = 0) -> LinearMap:
+    def bind(self, image: Tensor, matrix: Matrix) -> LinearMap:
+        air, solid = (_neighbours(channel, 1 / FACE_COUNTS) * FACE_COUNTS / FULL_COUNT for channel in image)
+        terms = torch.stack([torch.ones_like(air), air, solid, air * air, solid * solid, air * solid]) * matrix.mask
+        blocks = self.convolutions()[0]
+        weights = (blocks[:, :12].reshape(4, 6) @ terms.flatten(1)).view(4, *air.shape).unbind()
+
+        def convolution(block: int) -> LinearMap:
+            return lambda x: weights[2 * block] * x + weights[2 * block + 1] * _neighbours(x, blocks[block, 12])
+
+        return self._level(matrix, 0, [convolution(0)], [convolution(1)])
+
+    def _level(self, matrix: Matrix, level: int, before: list[LinearMap], after: list[LinearMap]) -> LinearMap:
+        """A smoothing step adds its map of the residual over the diagonal."""
         if matrix.unknowns[INSIDE].numel() == 1:
             return lambda b: b * matrix.inverse
+        correction, gain, distance = at_level(self.transfers(), level).abs()
+        sweeps = at_level(self.sweeps(), level + 1)[:, : int(at_level(self.schedule, level + 1)[0])]
+        coarse_before, coarse_after = ([weight.mul for weight in weights] for weights in sweeps)
+        coarser = self._level(matrix.coarsened(gain, distance), level + 1, coarse_before, coarse_after)
 
-        windows = Windows(image, matrix.unknowns)
-        first, second = (Convolution(block, windows) for block in at_level(self.convolutions(), level))
-        correction, gain, distance = at_level(self.transfers(), level).exp()
-        coarser = self.bind(pool_image(image), matrix.coarsened(gain, distance), level + 1)
+        def smoothed(steps: list[LinearMap], b: Tensor, x: Tensor) -> Tensor:
+            for step in steps:
+                x = x + step((b - matrix(x)) * matrix.inverse)
+            return x
 
         def apply(b: Tensor) -> Tensor:
-            x = first(b * matrix.inverse)
-            for _ in range(at_level(VISITS, level)):
+            x = smoothed(before[1:], b, before[0](b * matrix.inverse))
+            for _ in range(int(at_level(self.schedule, level)[1])):
                 coarse = correction * coarser(4 * pool(b - matrix(x)))
-                x = x + upsample(coarse, b.shape, "nearest") * windows.wanted
-                x = x + second((b - matrix(x)) * matrix.inverse)
+                x = smoothed(after, b, x + upsample(coarse, b.shape, smooth=False) * matrix.mask)
             return x
 
         return apply
+
+
+def _neighbours(x: Tensor, edge_weight: Tensor | float) -> Tensor:
+    """The sum of each cell's 6 face neighbours, plus that weight times the sum of its 12 edge neighbours."""
+    pairs = along(x, 2)
+    ring = pairs + along(x, 1)
+    return ring + along(x + edge_weight * ring, 0) + edge_weight * along(pairs, 1)

@@ -1,0 +1,171 @@
+"""The panels, and bakes that run while Blender stays usable. The bpy module has no event loop, so tests tick the timer."""
+
+import os
+import signal
+import time
+import types
+
+import bpy
+import pytest
+from stage import attribute, bakes, dam, python
+
+from tailrace import panels
+from tailrace.bake.job import Machine
+from tailrace.scene import baking, properties
+
+
+class Layout:
+    """Checks each call against Blender's own description of it, and lists what was drawn."""
+
+    def __init__(self, drawn):
+        self.drawn = drawn
+
+    def __getattr__(self, name):
+        parameters = bpy.types.UILayout.bl_rna.functions[name].parameters
+
+        def call(*arguments, **options):
+            assert set(options) <= set(parameters.keys())
+            assert "icon" not in options or options["icon"] in parameters["icon"].enum_items
+            if name == "prop":
+                assert arguments[0].bl_rna.properties[arguments[1]].description
+            if name == "operator":
+                assert getattr(bpy.ops.tailrace, arguments[0].split(".")[1]).get_rna_type().description
+            self.drawn += [value for value in (*arguments, options.get("text")) if isinstance(value, str)]
+            return Layout(self.drawn)
+
+        return call
+
+
+def drawn_for(obj):
+    blender = bpy.context
+    context = types.SimpleNamespace(
+        object=obj,
+        scene=blender.scene,
+        view_layer=blender.view_layer,
+        preferences=blender.preferences,
+        region=types.SimpleNamespace(width=900),
+    )
+    drawn = []
+    for panel in panels.CLASSES:
+        if panel.poll(context):
+            stand_in = types.SimpleNamespace(layout=Layout(drawn), shows=getattr(panel, "shows", ()))
+            stand_in.split_layout = types.MethodType(panel.split_layout, stand_in)
+            panel.draw(stand_in, context)
+    return drawn
+
+
+def tick_until(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        baking.tick()
+        time.sleep(0.02)
+
+
+def started(frames=2):
+    tank = dam(frame_end=3000, resolution=32)
+    baking.start(bpy.context, "", Machine(), False)
+    tick_until(lambda: tank.tailrace.domain.baked_frames >= frames)
+    return tank, baking.queue[0].worker._process
+
+
+def test_every_setting_is_on_a_panel():
+    tank = dam(resolution=128)
+    tank.scale.y = 1
+    bpy.context.view_layer.update()
+    drawn = drawn_for(tank)
+    assert {
+        "128 \N{MULTIPLICATION SIGN} 64 \N{MULTIPLICATION SIGN} 128",
+        "1.56 cm",
+        "tailrace.bake",
+        "tailrace.free",
+        "tailrace.voxelize",
+    } <= set(drawn)
+    tank.tailrace.domain.kind = "SMOKE"
+    other = bpy.data.objects["Fluid"]
+    for role in ("NONE", "FLUID", "INFLOW", "OUTFLOW", "OBSTACLE"):
+        other.tailrace.role = role
+        drawn += drawn_for(other) + drawn_for(tank)
+    for group in (properties.DomainSettings, properties.FlowSettings, properties.ObstacleSettings):
+        for name in group.__annotations__:
+            setting = group.bl_rna.properties[name]
+            assert name in drawn or setting.is_hidden or name.endswith("_object")
+
+
+def test_frames_appear_as_they_finish_and_cancel_keeps_them(shot):
+    tank, process = started(4)
+    settings = tank.tailrace.domain
+    assert bpy.context.scene.frame_current == settings.baked_frames and process.poll() is None
+    assert "tailrace.cancel" in drawn_for(tank) and any(
+        " of 3000, " in text and text.endswith("left") for text in drawn_for(tank)
+    )
+    with pytest.raises(RuntimeError, match="still baking"):
+        bpy.ops.tailrace.bake()
+
+    ahead = settings.baked_frames + 25
+    stale = attribute(settings.surface_object, ahead)
+    tick_until(lambda: settings.baked_frames >= ahead)
+    shown = settings.surface_object.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    assert bpy.context.scene.frame_current == ahead and len(shown.vertices) not in (0, len(stale))
+
+    bpy.ops.tailrace.cancel()
+    assert process.poll() is not None and baking.tick() is None
+    assert len(list(bakes(shot)[0].glob("surface_*"))) >= settings.baked_frames and "Resume" in drawn_for(tank)
+
+
+def test_a_killed_worker_is_reported_and_its_frames_stay():
+    tank, process = started()
+    os.kill(process.pid, signal.SIGTERM)
+    tick_until(lambda: not baking.queue)
+    assert any("stopped unexpectedly" in text for text in drawn_for(tank))
+    assert len(attribute(tank.tailrace.domain.surface_object, 2))
+
+
+@pytest.mark.parametrize("interruption", ["delete", "open"])
+def test_deleting_the_domain_or_opening_a_file_ends_the_bake(interruption):
+    tank, process = started()
+    if interruption == "delete":
+        bpy.data.objects.remove(tank)
+    else:
+        bpy.ops.wm.read_homefile(use_empty=True)
+    assert baking.tick() is None and process.poll() is not None
+
+
+def test_a_worker_stops_when_its_parent_lets_go():
+    _, process = started()
+    process.stdin.close()
+    assert process.wait(10) != 0
+
+
+def test_blenders_process_never_imports_the_heavy_libraries(shot):
+    dam()
+    bpy.ops.wm.save_mainfile()
+    code = """
+import sys, bpy, tailrace
+tailrace.register()
+bpy.ops.wm.open_mainfile(filepath=sys.argv[1])
+bpy.ops.tailrace.voxelize(); bpy.ops.tailrace.bake()
+print("LOADED", {"numba", "llvmlite", "cupy", "torch", "scipy", "tailrace.kernels"} & set(sys.modules))
+"""
+    assert "LOADED set()" in python("-c", code, shot).stdout
+
+
+def test_stored_enum_numbers_never_change():
+    def numbers(group, name):
+        return {item.identifier: item.value for item in group.bl_rna.properties[name].enum_items}
+
+    assert numbers(properties.ObjectSettings, "role") == {
+        "NONE": 0,
+        "DOMAIN": 1,
+        "FLUID": 2,
+        "INFLOW": 3,
+        "OUTFLOW": 4,
+        "OBSTACLE": 5,
+    }
+    assert numbers(properties.DomainSettings, "kind") == {"LIQUID": 0, "SMOKE": 1}
+    assert numbers(properties.DomainSettings, "preconditioner") == {
+        "AUTO": 0,
+        "VCYCLE": 1,
+        "NETWORK": 2,
+        "MULTIGRID": 3,
+    }

@@ -1,0 +1,180 @@
+"""Whole steps, against known answers."""
+
+import collections
+
+import numpy as np
+import pytest
+from scenes import FRAME, body, liquid, run, smoke
+
+from tailrace.fluid.simulation import BlowUpError
+from tailrace.kernels import cpu
+from tailrace.kernels.cells import FLUID
+from tailrace.training import shapes
+
+OPEN = (True,) * 6
+
+
+def enclosed_volume(surface):
+    a, b, c, d = surface.points[surface.quads].astype(float).transpose(1, 0, 2)
+    return (np.einsum("ij,ij", a, np.cross(b, c)) + np.einsum("ij,ij", a, np.cross(c, d))) / 6
+
+
+def is_closed(surface):
+    edges = collections.Counter(zip(surface.quads.ravel(), np.roll(surface.quads, 1, axis=1).ravel(), strict=True))
+    return all(edges[b, a] == count for (a, b), count in edges.items())
+
+
+def test_free_fall_is_exact():
+    bodies = [body("FLUID", shapes.ball((12, 12, 50), 4), velocity=(6, 0, 0))]
+    simulation = liquid(bodies, (24, 24, 60))
+    start, time = simulation.particles.position.mean(axis=0, dtype=float), 12 * FRAME
+    moved = run(simulation, bodies, 12).particles.position.mean(axis=0, dtype=float) - start
+    np.testing.assert_allclose(moved, (6 * time, 0, -100 * time**2), atol=0.02)
+
+
+def test_still_water_stays_still_and_flat_round_an_obstacle():
+    bodies = [body("FLUID", shapes.box((0, 0, 0), (24, 24, 10))), body("OBSTACLE", shapes.ball((12, 12, 4), 4))]
+    simulation = run(liquid(bodies), bodies, 24)
+    assert simulation.top_speed() < 0.01
+    np.testing.assert_allclose(
+        simulation.projection.pressure[2, 2, 1:11], 200 * FRAME * np.arange(10, 0, -1), rtol=1e-4
+    )
+    surface = simulation.surface()
+    top = surface.points[(surface.points[:, 2] > 10.5) & (np.abs(surface.points[:, :2] - 13) < 11).all(axis=1), 2]
+    assert abs(top.mean() - 11) < 0.05 and top.std() < 0.02
+
+
+def test_a_dam_break_keeps_its_particles_its_volume_and_a_closed_surface():
+    bodies = [body("FLUID", shapes.box((0, 0, 0), (14, 24, 26))), body("OBSTACLE", shapes.pillar((28, 12, 0), 3, 15))]
+    simulation = liquid(bodies, (40, 24, 32))
+    assert enclosed_volume(simulation.surface()) == pytest.approx(14 * 24 * 26, rel=0.02)
+    surface = run(simulation, bodies, 16).surface()
+    assert is_closed(surface) and surface.points[:, 0].max() > 40.9 and np.abs(surface.velocities).max() > 30
+    surface = run(simulation, bodies, 104).surface()
+    assert simulation.particles.count == 8 * 14 * 24 * 26 == len(set(simulation.particles.ids))
+    assert is_closed(surface) and enclosed_volume(surface) == pytest.approx(14 * 24 * 26, rel=0.06)
+
+
+def test_no_particle_moves_further_than_the_cfl_number():
+    bodies = [body("FLUID", shapes.box((2, 8, 8), (8, 14, 14)), velocity=(24 * 20, 0, 0))]
+    assert len(liquid(bodies, (40, 24, 24), gravity=(0, 0, 0)).advance(bodies, FRAME)) == 7
+
+
+def test_pic_loses_energy_that_flip_keeps():
+    bodies = [body("FLUID", shapes.box((0, 0, 0), (10, 24, 16)))]
+    pic, flip = (
+        np.square(run(liquid(bodies, flip_ratio=ratio), bodies, 48).particles.velocity).sum() for ratio in (0, 0.99)
+    )
+    assert pic < flip / 2
+
+
+@pytest.mark.parametrize("thickness", [0, 4])
+@pytest.mark.parametrize("speed", [20, 200])
+def test_an_inflow_delivers_its_area_times_its_speed(thickness, speed):
+    bodies = [body("INFLOW", shapes.box((5.2 - thickness, 8, 8), (5.2, 14, 14)), velocity=(speed, 0, 0))]
+    simulation = liquid(bodies, (100, 24, 24), gravity=(0, 0, 0))
+    before = simulation.particles.count
+    assert (run(simulation, bodies, 10).particles.count - before) / 8 == pytest.approx(
+        36 * speed * 10 * FRAME, rel=0.08
+    )
+
+
+def test_an_inflow_at_rest_pours():
+    bodies = [body("INFLOW", shapes.ball((12, 12, 19), 3))]
+    simulation = liquid(bodies)
+    before = simulation.particles.count
+    assert run(simulation, bodies, 24).particles.count > 4 * before
+
+
+def test_liquid_does_not_hang_from_the_ceiling():
+    bodies = [body("FLUID", shapes.box((4, 4, 20), (20, 20, 24)))]
+    assert run(liquid(bodies), bodies, 14).particles.position[:, 2].max() < 18
+
+
+@pytest.mark.parametrize("by_outflow", [False, True])
+def test_open_sides_and_outflows_drain_to_nothing(by_outflow):
+    bodies = [body("FLUID", shapes.ball((12, 12, 15), 5))] + by_outflow * [
+        body("OUTFLOW", shapes.box((0, 0, 3), (24, 24, 3)))
+    ]
+    simulation = run(liquid(bodies, open_sides=(not by_outflow,) * 6), bodies, 16)
+    assert simulation.particles.count == 0 and not len(simulation.surface().quads)
+
+
+def test_a_piston_raises_the_level_by_what_it_displaces():
+    def bodies(frame):
+        piston = shapes.box((-30, -1, -1), (0.5 * min(frame, 24), 25, 30))
+        return [
+            body("FLUID", shapes.box((0, 0, 0), (24, 24, 6))),
+            body("OBSTACLE", piston, (0.5, 0, 0) if frame < 24 else None),
+        ]
+
+    particles = run(liquid(bodies(0)), bodies, 48).particles
+    assert particles.count == 8 * 24 * 24 * 6 and particles.position[:, 0].min() >= 13
+    assert 2 * (particles.position[:, 2].mean() - 1) == pytest.approx(12, rel=0.05)
+
+
+@pytest.mark.parametrize("make", [liquid, smoke])
+def test_the_thread_count_changes_nothing(make):
+    bodies = [
+        body("INFLOW", shapes.ball((20, 20, 20), 12), velocity=(50, 20, 0)),
+        body("OBSTACLE", shapes.ball((36, 24, 15), 6), (0.5, 0, 0)),
+    ]
+    try:
+        cpu.set_threads(1)
+        alone = run(make(bodies, (48, 48, 48)), bodies, 4).state()
+    finally:
+        cpu.set_threads(0)
+    np.testing.assert_equal(run(make(bodies, (48, 48, 48)), bodies, 4).state(), alone)
+
+
+@pytest.mark.parametrize("make", [liquid, smoke])
+def test_a_blow_up_is_caught(make):
+    bodies = [body("INFLOW", shapes.ball((12, 12, 12), 4), velocity=(1e20, 0, 0))]
+    with pytest.raises(BlowUpError):
+        make(bodies).advance(bodies, FRAME)
+
+
+def height_of(simulation):
+    return np.average(np.arange(simulation.smoke.shape[3]), weights=simulation.smoke[0].sum(axis=(0, 1)))
+
+
+def test_a_hot_ball_rises_as_potential_flow_says_and_stays_divergence_free():
+    bodies = [body("FLUID", shapes.ball((20, 20, 20), 5))]
+    simulation = smoke(bodies, (40, 40, 40))
+    run(simulation, bodies, 1)
+    assert simulation.velocity[2, 21, 21, 21] == pytest.approx(2 / 3 * 0.25 * 200 * FRAME, rel=0.05)
+    mass = simulation.smoke[0].sum()
+    velocity = run(simulation, bodies, 14).velocity
+    divergence = sum(np.roll(velocity[axis], -1, axis) - velocity[axis] for axis in range(3))
+    assert np.abs(divergence[simulation.regions() == FLUID]).max() < 1e-4
+    assert height_of(simulation) > 24 and simulation.smoke[0].sum() == pytest.approx(mass, rel=0.1)
+    assert simulation.smoke.min() >= 0 and simulation.smoke.max() <= 1 + 1e-5
+
+
+def test_heavy_smoke_sinks_and_smoke_fades_and_cools_at_its_rates():
+    bodies = [body("FLUID", shapes.ball((12, 12, 14), 4))]
+    assert height_of(run(smoke(bodies, buoyancy=0, weight=0.3), bodies, 10)) < 13
+    still = run(smoke(bodies, buoyancy=0, dissipation=2, cooling=1), bodies, 12)
+    np.testing.assert_allclose(still.smoke.max(axis=(1, 2, 3)), np.exp([-1, -0.5]), rtol=1e-4)
+
+
+def test_confinement_keeps_swirl():
+    bodies = [body("FLUID", shapes.ball((12, 12, 8), 4), velocity=(0, 0, 30))]
+    plain, confined = (
+        np.square(run(smoke(bodies, buoyancy=0, vorticity=v), bodies, 20).velocity).sum() for v in (0, 4)
+    )
+    assert confined > 1.2 * plain
+
+
+def test_smoke_leaves_by_open_sides_and_not_through_a_thin_wall():
+    bodies = [body("FLUID", shapes.ball((12, 12, 8), 4))]
+    mass = smoke(bodies).smoke[0].sum()
+    assert run(smoke(bodies, open_sides=OPEN), bodies, 72).smoke[0].sum() < 0.05 * mass
+    bodies.append(body("OBSTACLE", shapes.box((-1, -1, 15.3), (25, 25, 15.3))))
+    density = run(smoke(bodies), bodies, 48).smoke[0]
+    assert density[:, :, 15].max() > 0.1 and not density[:, :, 16:].any()
+
+
+def test_a_moving_obstacle_pushes_the_air():
+    bodies = [body("OBSTACLE", shapes.box((8, 8, 8), (12, 16, 16)), (0.25, 0, 0))]
+    assert run(smoke(bodies), bodies, 1).velocity[0, 13, 12, 12] == pytest.approx(0.25 / FRAME)

@@ -1,0 +1,89 @@
+"""Build the extension's zips, one for each system, and check them with Blender's validator."""
+
+import argparse
+import importlib.util
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+CONTENTS = (
+    "__init__.py",
+    "cli.py",
+    "registration.py",
+    "LICENSE",
+    "bake",
+    "examples",
+    "fluid",
+    "kernels",
+    "operators",
+    "panels",
+    "scene",
+    "solver",
+)
+
+# Blender brings NumPy. Each zip carries Numba for the Pythons of both Blender 4.5 and 5.2.
+_NUMBA = ("numba==0.68.1", "llvmlite==0.50.0")
+PLATFORMS = {
+    "linux-x64": (("manylinux2014_x86_64", "manylinux_2_28_x86_64"), ("3.11", "3.13"), _NUMBA),
+    "windows-x64": (("win_amd64",), ("3.11", "3.13"), _NUMBA),
+    "macos-arm64": (("macosx_12_0_arm64",), ("3.11", "3.13"), _NUMBA),
+    # The last Numba for Intel Macs. Blender 5 does not run on them.
+    "macos-x64": (("macosx_11_0_x86_64",), ("3.11",), ("numba==0.62.1", "llvmlite==0.45.1")),
+}
+
+
+def blender_extension_tool() -> list[str]:
+    """What `blender --command extension` runs."""
+    spec = importlib.util.find_spec("bpy")
+    if spec is None or spec.origin is None:
+        sys.exit("This needs Blender's Python module. Run: python3 tools/run.py extension")
+    return [sys.executable, str(next(Path(spec.origin).parent.glob("*/scripts/addons_core/bl_pkg/cli/blender_ext.py")))]
+
+
+def build(platform: str, output: Path) -> Path:
+    tags, pythons, requirements = PLATFORMS[platform]
+    with tempfile.TemporaryDirectory() as folder:
+        stage = Path(folder)
+        for name in CONTENTS:
+            if (ROOT / name).is_dir():
+                shutil.copytree(ROOT / name, stage / name, ignore=shutil.ignore_patterns("__pycache__"))
+            else:
+                shutil.copy(ROOT / name, stage)
+        for python in pythons:
+            download = [sys.executable, "-m", "pip", "download", "--quiet", "--no-deps", "--only-binary=:all:"]
+            target = [f"--python-version={python}", *(f"--platform={tag}" for tag in tags)]
+            subprocess.run([*download, *target, "--dest", str(stage / "wheels"), *requirements], check=True)
+
+        manifest = (ROOT / "blender_manifest.toml").read_text(encoding="utf-8")
+        wheels = sorted(f"./wheels/{wheel.name}" for wheel in (stage / "wheels").iterdir())
+        added = f"platforms = {json.dumps([platform])}\nwheels = {json.dumps(wheels, indent=2)}\n"
+        (stage / "blender_manifest.toml").write_text(added + manifest, encoding="utf-8")
+
+        output.mkdir(parents=True, exist_ok=True)
+        archive = output / f"tailrace-{tomllib.loads(manifest)['version']}-{platform}.zip"
+        subprocess.run(
+            [*blender_extension_tool(), "build", "--source-dir", folder, "--output-filepath", str(archive)], check=True
+        )
+    subprocess.run([*blender_extension_tool(), "validate", str(archive)], check=True)
+    return archive
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--platform", choices=PLATFORMS, action="append", help="build only for this system")
+    parser.add_argument("--output", type=Path, default=ROOT / "dist", metavar="DIR")
+    options = parser.parse_args()
+    try:
+        for platform in options.platform or PLATFORMS:
+            build(platform, options.output.resolve())
+    except subprocess.CalledProcessError as error:
+        sys.exit(error.returncode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+"""Set up a private Python environment in this folder, then run something in it.
+
+python3 tools/run.py demo [OPTIONS]        or any other tailrace command
+python3 tools/run.py test [PYTEST OPTIONS] ruff, mypy and pytest; given options, only pytest
+python3 tools/run.py extension [OPTIONS]   build the zips
+python3 tools/run.py benchmark [OPTIONS]   measure the pressure solver
+"""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PYTHONS = ("3.11", "3.13")  # those of Blender 4.5 LTS and 5.2 LTS
+
+
+def find_python(version: str) -> str | None:
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    commands = [[sys.executable], [f"python{version}"], ["py", f"-{version}"]]
+    commands += [[str(path)] for path in sorted(pyenv.glob(f"versions/{version}.*/bin/python"))]
+    for command in commands:
+        if shutil.which(command[0]):
+            ask = "import sys; print('%d.%d' % sys.version_info[:2]); print(sys.executable)"
+            answer = subprocess.run([*command, "-c", ask], capture_output=True, text=True).stdout.splitlines()
+            if answer[:1] == [version]:
+                return answer[1]
+    return None
+
+
+def environment(version: str, base: str, extras: str) -> str:
+    """The interpreter of an environment that has those extras. It is made, or brought up to date, if need be."""
+    folder = ROOT / f".venv-{version}"
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    stamp, wanted = folder / f"installed-{extras}", f"{ROOT}\n{(ROOT / 'pyproject.toml').read_text(encoding='utf-8')}"
+    if not (stamp.exists() and stamp.read_text(encoding="utf-8") == wanted):
+        print(f"Installing Tailrace into {folder.name}", flush=True)
+        run(base, "-m", "venv", str(folder))
+        run(str(python), "-m", "pip", "install", "--quiet", "--editable", f".[{extras}]", cwd=ROOT)
+        stamp.write_text(wanted, encoding="utf-8")
+    return str(python)
+
+
+def run(*command: str, cwd: Path | None = None) -> None:
+    if status := subprocess.run(command, cwd=cwd).returncode:
+        sys.exit(status)
+
+
+def check_source(python: str) -> None:
+    run(python, "-m", "ruff", "check", ".", cwd=ROOT)
+    run(python, "-m", "ruff", "format", "--check", ".", cwd=ROOT)
+    with tempfile.TemporaryDirectory() as folder:  # mypy names a package after its folder
+        shutil.copytree(
+            ROOT, Path(folder, "tailrace"), ignore=shutil.ignore_patterns(".*", "tests", "build", "dist", "tailrace*")
+        )
+        options = "--config-file", str(ROOT / "pyproject.toml"), "--cache-dir", str(ROOT / ".mypy_cache")
+        run(python, "-m", "mypy", *options, "tailrace", cwd=Path(folder))
+
+
+def main(arguments: list[str]) -> None:
+    if not arguments or arguments[0] in ("-h", "--help"):
+        print(__doc__)
+        return
+    found = [(version, path) for version in PYTHONS if (path := find_python(version))]
+    if not found:
+        sys.exit(f"Blender's Python module needs Python {' or '.join(PYTHONS)}. Install one of them.")
+    command, options = arguments[0], arguments[1:]
+    if command == "test":
+        python = environment(*found[0], "blender,train,test")
+        if not options:
+            check_source(python)
+        run(python, "-m", "pytest", *(options or ["tests"]), cwd=ROOT)
+        for other in [] if options else found[1:]:
+            run(environment(*other, "blender,test"), "-m", "pytest", "tests/blender", "tests/test_cuda.py", cwd=ROOT)
+    elif command == "extension":
+        run(environment(*found[0], "blender"), str(ROOT / "tools" / "build_extension.py"), *options)
+    elif command == "benchmark":
+        run(environment(*found[0], "blender,train,benchmark"), "-m", "tailrace.benchmarks.pressure", *options)
+    else:
+        run(environment(*found[0], "train" if command == "train" else "blender"), "-P", "-m", "tailrace", *arguments)
+
+
+if __name__ == "__main__":
+    try:
+        main(sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(130)

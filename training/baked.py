@@ -1,0 +1,92 @@
+"""Systems from real bakes: small scenes run by our own simulator, with no Blender."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..fluid.bodies import Body, Domain
+from ..fluid.liquid import Liquid, LiquidSettings
+from ..fluid.simulation import Simulation, Stepping
+from ..fluid.smoke import Smoke, SmokeSettings
+from ..solver.pressure import PressureSolver
+from . import shapes
+from .generated import Problem
+
+_FRAME_TIME = 1 / 24
+_METRES = 2.0  # along a scene's longest side
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Lengths are in cells."""
+
+    cells: tuple[int, int, int]
+    is_liquid: bool
+    bodies: Callable[[int], list[Body]]  # for each frame
+    open_sides: tuple[bool, ...] = (False,) * 6
+
+
+def body(role: str, mesh: shapes.Mesh, travel: Any = None, **emits: Any) -> Body:
+    """A body from a mesh whose coordinates begin at the domain's corner."""
+    vertices = (mesh[0] + 1).astype(np.float32)
+    moves = None if travel is None else np.broadcast_to(travel, vertices.shape).astype(np.float32)
+    return Body(role, role, mesh[1].astype(np.int32), vertices, moves, **emits)
+
+
+def record(scene: Scene, frames: list[int]) -> Iterator[Problem]:
+    """Bake the scene, and yield the last system of each of those frames."""
+    domain = Domain(scene.cells, scene.open_sides, (0, 0, -9.81 * max(scene.cells) / _METRES))
+    arguments = domain, Stepping(cfl=4, max_substeps=8, tolerance=1e-3), PressureSolver(None, "multigrid")
+    simulation: Simulation
+    simulation = (
+        Liquid(*arguments, LiquidSettings(0.99))
+        if scene.is_liquid
+        else Smoke(*arguments, SmokeSettings(0.5, 0, 4, 0, 0.3))
+    )
+    simulation.scenery.begin_frame(scene.bodies(0), _FRAME_TIME)
+    simulation.start()
+    for frame in range(1, max(frames) + 1):
+        simulation.advance(scene.bodies(frame - 1), _FRAME_TIME)
+        if frame in frames:
+            yield Problem(simulation.projection.cells.copy(), simulation.projection.rhs.copy())
+
+
+def random_scene(random: np.random.Generator, size: int, is_liquid: bool) -> Scene:
+    """Blocks, blobs and jets among random boxes, balls and posts."""
+    stretch = np.exp(random.uniform(-0.35, 0.35, 3))
+    extent = np.rint(size * stretch / stretch.prod() ** (1 / 3))
+
+    def somewhere(lowest: float, highest: float) -> Any:
+        return extent * random.uniform([0.15, 0.15, lowest], [0.85, 0.85, highest])
+
+    def lump(centre: Any, radius: float) -> shapes.Mesh:
+        proportions = random.uniform(0.4, 1.5, 3)
+        match random.integers(3):
+            case 0:
+                return shapes.box(centre - radius * proportions, centre + radius * proportions)
+            case 1:
+                return shapes.pillar(centre * [1, 1, 0], radius * 0.4, centre[2] + radius)
+        return shapes.ball(centre, radius, proportions)
+
+    bodies = [
+        body("OBSTACLE", lump(somewhere(0.1, 0.6), size * random.uniform(0.06, 0.16)))
+        for _ in range(random.integers(4))
+    ]
+    open_sides = (False,) * 6
+    if is_liquid:
+        block = extent * random.uniform([0.2, 0.4, 0.3], [0.45, 1.3, 0.8])
+        jet = tuple((size * random.uniform([-1, -1, -1.5], [1, 1, 0])).tolist())
+        choices = [
+            body("FLUID", shapes.box((0, 0, 0), block)),
+            body("FLUID", shapes.box((0, 0, 0), extent * [1, 1, random.uniform(0.05, 0.3)])),
+            body("FLUID", shapes.ball(somewhere(0.6, 0.8), size * random.uniform(0.1, 0.2)), velocity=jet),
+            body("INFLOW", shapes.ball(somewhere(0.7, 0.9), size * random.uniform(0.06, 0.11)), velocity=jet),
+        ]
+        bodies += [choices[n] for n in random.choice(4, 2, replace=False)]
+    else:
+        bodies.append(body("INFLOW", shapes.ball(somewhere(0.05, 0.2), size * random.uniform(0.08, 0.15))))
+        open_sides = tuple((random.random(6) < [0.2, 0.2, 0.2, 0.2, 0, 0.5]).tolist())
+    nx, ny, nz = (int(count) for count in extent)
+    return Scene((nx, ny, nz), is_liquid, lambda _frame: bodies, open_sides)
