@@ -52,6 +52,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--output", type=Path, metavar="BAKED.blend", help="save here, and leave SHOT.blend as it is")
     add("--model", type=Path, metavar="FILE", help="a model file, in place of the one in the preferences")
     add("--threads", type=_at_least(0), metavar="N", help="processor threads; 0 for all")
+    add(
+        "--record",
+        type=Path,
+        metavar="DIR",
+        help="keep a pressure system from each frame, for tailrace train --systems",
+    )
 
     add = command("demo", "Build, bake and render an example. Leaves the .blend file, its cache and a PNG.", _demo)
     add("--output", type=Path, default=Path("tailrace-demo"), metavar="DIR", help="the folder (default: %(default)s)")
@@ -146,6 +152,9 @@ def _bake(options: argparse.Namespace) -> None:
         machine = dataclasses.replace(machine, model=str(options.model.absolute()))
     if options.threads is not None:
         machine = dataclasses.replace(machine, threads=options.threads)
+    if options.record is not None:
+        options.record.mkdir(parents=True, exist_ok=True)
+        machine = dataclasses.replace(machine, record=str(options.record.absolute()))
     headless.open_shot(options.shot)
     headless.override(options.domain, options.resolution, options.frames)
     headless.bake_into(options.output or options.shot, options.domain, machine, options.resume)

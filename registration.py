@@ -1,5 +1,6 @@
 """Everything that Tailrace adds to Blender."""
 
+import atexit
 from typing import Any
 
 import bpy
@@ -22,7 +23,7 @@ def _after_save(*_: Any) -> None:
 
 
 def register() -> None:
-    if _commands:
+    if preferences.Preferences.is_registered:
         return
     for cls in _CLASSES:
         bpy.utils.register_class(cls)
@@ -30,14 +31,19 @@ def register() -> None:
     bpy.types.VIEW3D_MT_object_quick_effects.append(panels.draw_quick_effects)
     bpy.app.handlers.load_pre.append(_before_load)
     bpy.app.handlers.save_post.append(_after_save)
-    _commands.append(bpy.utils.register_cli_command("tailrace", cli.main))
+    if bpy.app.version >= (4, 2):  # tools/screenshots.py runs in Debian's older Blender
+        _commands.append(bpy.utils.register_cli_command("tailrace", cli.main))
+        if bpy.app.module:  # it crashes on exit if a command is still registered
+            atexit.register(unregister)
 
 
 def unregister() -> None:
-    if not _commands:
+    if not preferences.Preferences.is_registered:
         return
+    atexit.unregister(unregister)
     baking.cancel()
-    bpy.utils.unregister_cli_command(_commands.pop())
+    while _commands:
+        bpy.utils.unregister_cli_command(_commands.pop())
     bpy.app.handlers.save_post.remove(_after_save)
     bpy.app.handlers.load_pre.remove(_before_load)
     bpy.types.VIEW3D_MT_object_quick_effects.remove(panels.draw_quick_effects)

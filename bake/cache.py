@@ -1,7 +1,6 @@
 """A bake's folder: what is in it, whose it is, and how it is deleted.
 
-Each bake gets a new folder, as Blender goes on showing a volume file that was overwritten. Files are
-numbered from 1 whatever the first frame is, since Blender's sequences cannot have negative numbers.
+Each bake gets a new folder, as Blender goes on showing a volume file that was overwritten.
 """
 
 import contextlib
@@ -21,11 +20,12 @@ OUTPUTS = {"surface": ".usdc", "particles": ".usdc", "volume": ".vdb"}
 PRIM_PATH = "/liquid"
 CHECKPOINT = "checkpoint.npz"
 _MANIFEST = "bake.json"
-_OURS = re.compile(r"(partial-)?((surface|particles)_\d+\.usdc|volume_\d+\.vdb|checkpoint\.npz|bake\.json)")
+_OURS = re.compile(r"(partial-)?((surface|particles)_-?\d+\.usdc|volume_-?\d+\.vdb|checkpoint\.npz|bake\.json)")
 
 
-def frame_path(folder: Path, output: str, number: int) -> Path:
-    return folder / f"{output}_{number:04d}{OUTPUTS[output]}"
+def frame_path(folder: Path, output: str, frame: int) -> Path:
+    """Numbered as Blender's readers expect: by the scene's frame, with a sign that is not one of the four digits."""
+    return folder / f"{output}_{'-' * (frame < 0)}{abs(frame):04d}{OUTPUTS[output]}"
 
 
 def create(root: Path, blend: str) -> Path:

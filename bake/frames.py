@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 from ..fluid.liquid import Liquid
 from ..fluid.simulation import BlowUpError, Simulation
-from ..kernels.cells import AIR, SOLID
+from ..kernels.cells import AIR, FLUID, SOLID
 from ..solver.pressure import Convergence
-from . import checkpoint
+from . import checkpoint, recording
 from .errors import BakeError
 from .progress import Reporter
 from .shot import Shot
@@ -43,7 +44,9 @@ def bake(shot: Shot, report: Reporter) -> None:
             raise BakeError(
                 f"{label}: the velocity blew up. Look for an emitter or obstacle that is extremely fast, or raise Max Substeps."
             ) from None
-        write_frame(shot, simulation, frame + 1)
+        write_frame(shot, simulation, job.physics.frame_start + frame)
+        if job.machine.record and solves:
+            _record(simulation, Path(job.machine.record), f"{Path(job.cache).name}-{frame + 1:04d}")
         for trouble in set(_troubles(solves)) - warned:
             warned.add(trouble)
             report(warning=f"{label}: {trouble}")
@@ -59,6 +62,13 @@ def bake(shot: Shot, report: Reporter) -> None:
             "particles": simulation.particles.count if isinstance(simulation, Liquid) else 0,
         }
         report(frames=frame + 1, statistics=statistics, compiling=False)
+
+
+def _record(simulation: Simulation, folder: Path, name: str) -> None:
+    cells = simulation.projection.cells
+    rhs = simulation.projection.rhs * (cells == FLUID)
+    if rhs.any():
+        recording.save_system(folder, name, cells, rhs)
 
 
 def _troubles(solves: list[Convergence]) -> Iterator[str]:

@@ -25,6 +25,7 @@ class Machine:
     model: str = ""  # a path; empty for the shipped model
     device: str = "auto"
     threads: int = 0  # 0 for all
+    record: str = ""  # a folder for each frame's last pressure system, to train on
 
 
 @dataclass(frozen=True)

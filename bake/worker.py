@@ -16,7 +16,7 @@ from .progress import Reporter
 from .shot import Shot
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
+class _CompileNotice(event.Listener):
     def __init__(self, report: Reporter) -> None:
         self._report = report
 

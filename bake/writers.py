@@ -17,9 +17,9 @@ from .shot import Shot
 _PARTICLE_WIDTH = 0.5  # cells
 
 
-def write_frame(shot: Shot, simulation: Simulation, number: int) -> None:
+def write_frame(shot: Shot, simulation: Simulation, frame: int) -> None:
     for output in shot.job.physics.outputs:
-        path = cache.frame_path(Path(shot.job.cache), output, number)
+        path = cache.frame_path(Path(shot.job.cache), output, frame)
         try:
             with cache.replacing(path) as partial:
                 _WRITERS[output](shot, simulation, partial)

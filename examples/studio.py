@@ -10,6 +10,8 @@ from mathutils import Vector
 
 from ..scene.materials import new_material
 
+SIZE = 960, 540  # pixels
+
 
 def empty_scene() -> None:
     bpy.ops.wm.read_homefile(use_empty=True)
@@ -65,7 +67,7 @@ def dress(eye: tuple[float, ...], target: tuple[float, ...], floor: tuple[float,
     scene.camera = _aim("Camera", bpy.data.cameras.new("Camera"), eye, target)
 
     scene.render.engine = "CYCLES"
-    scene.render.resolution_x, scene.render.resolution_y = 960, 540
+    scene.render.resolution_x, scene.render.resolution_y = SIZE
     scene.render.use_motion_blur, scene.render.motion_blur_shutter = True, 0.2
     scene.cycles.samples, scene.cycles.volume_bounces = 16, 2
     scene.cycles.caustics_reflective = scene.cycles.caustics_refractive = False

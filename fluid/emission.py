@@ -11,13 +11,17 @@ from .particles import Particles
 from .voxelize import Voxels
 
 _JITTER = 0.2  # cells: enough to hide the lattice, little enough to leave still water smooth
+_EDGE = 0.002  # cells: keeps a particle in its own voxel after rounding to float32
 _UNUSED = np.empty(0, np.int32)
 
 
-def replace(particles: Particles, voxels: Voxels, velocity: Vector, terrain: Array) -> None:
-    """Swap whatever is in the voxels for fresh liquid."""
+def replace(particles: Particles, voxels: Voxels, velocity: Vector, terrain: Array, time: float = 0.0) -> None:
+    """Swap whatever is in the voxels for fresh liquid.
+
+    Its lattice has drifted at `velocity` for `time`, so that it joins on to what left earlier, however slowly.
+    """
     find_in_emitter(particles.count, particles.position, voxels.mask, voxels.start, True, _UNUSED)
-    _seed(particles, voxels, voxels.mask, velocity, terrain)
+    _seed(particles, voxels, voxels.mask, velocity, terrain, time)
 
 
 def top_up(particles: Particles, voxels: Voxels, terrain: Array) -> None:
@@ -25,7 +29,7 @@ def top_up(particles: Particles, voxels: Voxels, terrain: Array) -> None:
     occupied = np.zeros(voxels.mask.shape, np.int32)
     find_in_emitter(particles.count, particles.position, voxels.mask, voxels.start, False, occupied.reshape(-1))
     short = 2 * voxels.by_cell(occupied) <= voxels.by_cell(voxels.mask)
-    _seed(particles, voxels, voxels.mask & (occupied == 0) & _halved(short), (0, 0, 0), terrain)
+    _seed(particles, voxels, voxels.mask & (occupied == 0) & _halved(short), (0, 0, 0), terrain, 0.0)
 
 
 def swept(voxels: Voxels, travel: Array, shape: tuple[int, ...]) -> Voxels:
@@ -51,10 +55,11 @@ def _halved(cells: Array) -> Array:
     return cells.repeat(2, 0).repeat(2, 1).repeat(2, 2)
 
 
-def _seed(particles: Particles, voxels: Voxels, chosen: Array, velocity: Vector, terrain: Array) -> None:
+def _seed(particles: Particles, voxels: Voxels, chosen: Array, velocity: Vector, terrain: Array, time: float) -> None:
     places = np.nonzero(chosen & _halved(terrain[voxels.box] == AIR))
     position = np.random.default_rng(particles.next_id).random((len(places[0]), 3), np.float32)
     position *= _JITTER
     for axis, index in enumerate(places):
-        position[:, axis] += voxels.start[axis] + 0.25 - _JITTER / 2 + index / 2
+        within = (position[:, axis] + (0.25 - _JITTER / 2 + velocity[axis] * time) % 0.5) % 0.5
+        position[:, axis] = voxels.start[axis] + index / 2 + within.clip(_EDGE, 0.5 - _EDGE)
     particles.add(position, velocity)

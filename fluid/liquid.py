@@ -96,7 +96,7 @@ class Liquid(Simulation):
         for body, voxels in self.scenery.emitters("INFLOW"):
             if any(body.velocity):
                 reached = emission.swept(voxels, np.array(body.velocity) * dt, self.domain.shape)
-                emission.replace(self.particles, reached, body.velocity, self.scenery.terrain)
+                emission.replace(self.particles, reached, body.velocity, self.scenery.terrain, self.time)
             else:
                 emission.top_up(self.particles, voxels, self.scenery.terrain)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cells import bounds_of
+from ..kernels.cells import bounds_of, dilated
 from ..kernels.language import Array
 from ..kernels.launch import Spans
 from ..kernels.smoke import to_centres
@@ -17,6 +17,7 @@ from .projection import Projection
 from .scenery import Scenery
 
 _OBSTACLE_CFL = 0.9  # a wall that moved a whole cell in a substep could jump over fluid
+_BLUR_CELLS = 2  # motion blur reads the velocity where the smoke is smeared to
 _BLOW_UP_SPEED = 1e9  # cells/s
 
 
@@ -49,6 +50,7 @@ class Simulation(ABC):
         self.stepping = stepping
         self.scenery = Scenery(domain)
         self.projection = Projection(domain.shape, solver, stepping.tolerance)
+        self.time = 0.0  # at the end of the substep under way
         self.last_dt = 0.0
 
     @abstractmethod
@@ -75,11 +77,11 @@ class Simulation(ABC):
 
     def state(self) -> dict[str, Array]:
         """All that `restore` needs to carry on exactly."""
-        return {"pressure": self.projection.pressure, "last_dt": np.array(self.last_dt)}
+        return {"pressure": self.projection.pressure, "clock": np.array([self.time, self.last_dt])}
 
     def restore(self, state: dict[str, Array]) -> None:
         self.projection.pressure[...] = state["pressure"]
-        self.last_dt = float(state["last_dt"])
+        self.time, self.last_dt = state["clock"].tolist()
 
     def advance(self, bodies: Sequence[Body], duration: float) -> list[Convergence]:
         """Advance by a frame of `duration` seconds. Returns how each substep's solve went."""
@@ -91,6 +93,7 @@ class Simulation(ABC):
             count = math.ceil(left / min(self._fluid_limit(), obstacle_limit))
             dt = left / min(max(count, 1), self.stepping.max_substeps - len(solves))
             left -= dt
+            self.time += dt
             if self.last_dt:
                 self.projection.pressure *= np.float32(dt / self.last_dt)
             solves.append(self.step(dt, 1 - left / duration))
@@ -106,8 +109,9 @@ class Simulation(ABC):
         return 2 * cfl / max(speed + math.sqrt(speed**2 + 4 * cfl * self.top_acceleration()), 1e-30)
 
     def _volume_of(self, grids: dict[str, Array], scale: Array) -> Volume:
-        """Cut the grids down to where they are not zero, and add the velocity there."""
+        """Cut the grids down to where they are not zero, and add the velocity there and a little beyond."""
         wanted = np.logical_or.reduce([grid != 0 for grid in grids.values()])
+        wanted = dilated(wanted, _BLUR_CELLS)
         start, stop = bounds_of(wanted) or ([1, 1, 1], [2, 2, 2])
         box = tuple(map(slice, start, stop))
         wanted = np.ascontiguousarray(wanted[box])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels import smoke as kernels
-from ..kernels.cells import AIR, FLUID, SOLID, bounds_of, dilate
+from ..kernels.cells import AIR, FLUID, SOLID, bounds_of, dilated
 from ..kernels.language import Array
 from ..kernels.launch import Spans
 from ..kernels.smoke import CENTRED, DENSITY, TEMPERATURE
@@ -60,11 +60,7 @@ class Smoke(Simulation):
             cells = np.where(terrain == AIR, np.uint8(FLUID), np.where(terrain == SOLID, terrain, np.uint8(AIR)))
             self.projection.prepare(cells)
             self._room = (terrain != SOLID)[None].astype(np.float32)
-            near = terrain != AIR
-            for _ in range(_CLEAR_CELLS):
-                before, near = near, near.copy()
-                dilate(self._inside, before, near)
-            self._clear = ~near
+            self._clear = ~dilated(terrain != AIR, _CLEAR_CELLS)
         self.smoke.reshape(2, -1)[:, self._walls] = 0
 
     def _advect(self, dt: float) -> None:

@@ -49,7 +49,7 @@ def extract(particles: Particles, cells: Array, fullness: Array, velocity: Array
     points = np.clip(points, 1 + _WALL_GAP, np.array(cells.shape) - 1 - _WALL_GAP).astype(np.float32)
     velocities = np.zeros_like(points)
     add_sampled(len(points), points, velocity, 0.0, velocities)
-    return Surface(points, velocities, quads.reshape(-1, 4)[:, ::-1].astype(np.int32))
+    return Surface(points, velocities, quads.reshape(-1, 4).astype(np.int32))
 
 
 def _near_liquid(cells: Array) -> tuple[Array, Array]:

@@ -90,3 +90,12 @@ def any_in_window(grid: Array, i: int, j: int, k: int) -> bool:
 @cell_kernel()
 def dilate(i: int, j: int, k: int, mask: Array, out: Array) -> None:
     out[i, j, k] = any_in_window(mask, i, j, k)
+
+
+def dilated(mask: Array, layers: int = 1) -> Array:
+    """The cells proper that lie within that many windows of a true cell."""
+    grown = mask
+    for _ in range(layers):
+        mask, grown = grown, np.zeros_like(mask)
+        dilate(Spans.inside(mask.shape), mask, grown)
+    return grown

@@ -21,7 +21,7 @@ class Spans:
     cells: int
 
     @staticmethod
-    def box(start: Sequence[int], stop: Sequence[int]) -> "Spans":
+    def box(start: Sequence[int] | Array, stop: Sequence[int] | Array) -> "Spans":
         size = [max(high - low, 0) for low, high in zip(start, stop, strict=True)]
         runs = np.empty((size[0], size[1], 4), np.int32)
         runs[..., 0] = np.arange(start[0], start[0] + size[0])[:, None]

@@ -124,7 +124,7 @@ def vote(line: int, axis: int, layout: Array, counters: Array, votes: Array) -> 
         if forward != backward:
             winding = winding & 1
         if not odd:
-            votes[sample] |= SEEN_INSIDE if winding != 0 else SEEN_OUTSIDE
+            votes[sample] = votes[sample] | (SEEN_INSIDE if winding != 0 else SEEN_OUTSIDE)
     return f32(total != 0), f32(odd)
 
 

@@ -1,3 +1,4 @@
+# mypy: disable-error-code="valid-type"
 """What the operators on domains share."""
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """Evaluated objects as triangles, frame after frame."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import bpy
@@ -34,7 +34,7 @@ def triangles_of(obj: Any, depsgraph: Any) -> tuple[Mesh, bool]:
         parts = [_own_triangles(evaluated)]
     offsets = np.cumsum([0] + [len(vertices) for vertices, _ in parts[:-1]])
     joined = np.concatenate([triangles + offset for (_, triangles), offset in zip(parts, offsets, strict=True)])
-    return (np.concatenate([vertices for vertices, _ in parts]), joined.astype(np.int32)), bool(
+    return (np.concatenate([vertices for vertices, _ in parts]), np.ascontiguousarray(joined, np.int32)), bool(
         shared
     ) or obj.is_instancer
 
@@ -74,7 +74,7 @@ def evaluating(context: Any, objects: list[Any]) -> Iterator[None]:
         yield
 
 
-def step_through(scene: Any, frames: range) -> Iterator[tuple[int, set[str]]]:
+def step_through(scene: Any, frames: range) -> Generator[tuple[int, set[str]], None, None]:
     """Go to each frame, and yield it with the full names of the objects whose geometry may have changed."""
     changed: set[str] = set()
 

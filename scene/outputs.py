@@ -43,11 +43,11 @@ def attach(domain: Any, physics: Physics, folder: Path, relative: bool) -> None:
         setattr(domain.tailrace.domain, f"{output}_object", obj)
         if obj.parent == domain:
             _align(obj, domain)
-        first = cache.frame_path(folder, output, 1)
+        first = cache.frame_path(folder, output, max(physics.frame_start, 0))  # Blender would keep a minus sign
         if output == "volume":
             _attach_volume(obj, physics, stored_path(first, relative))
         else:
-            _attach_sequence(obj, physics, first, stored_path(first, relative))
+            _attach_sequence(obj, first, stored_path(first, relative))
 
 
 def stored_path(path: Path, relative: bool) -> str:
@@ -73,18 +73,19 @@ def _create(domain: Any, physics: Physics, output: str) -> Any:
 
 def _attach_volume(obj: Any, physics: Physics, path: str) -> None:
     volume = obj.data
-    volume.is_sequence, volume.frame_start, volume.frame_offset, volume.frame_duration = True, physics.frame_start, 0, 1
+    volume.is_sequence, volume.frame_duration = True, 1
+    volume.frame_start, volume.frame_offset = physics.frame_start, physics.frame_start - 1
     volume.filepath = path
     volume.velocity_unit = "SECOND"
     volume.velocity_grid = "velocity"
 
 
-def _attach_sequence(obj: Any, physics: Physics, first: Path, path: str) -> None:
+def _attach_sequence(obj: Any, first: Path, path: str) -> None:
     known = set(bpy.data.cache_files)
     bpy.ops.cachefile.open(filepath=str(first))
     (sequence,) = set(bpy.data.cache_files) - known
     sequence.name = obj.name
-    sequence.filepath, sequence.is_sequence, sequence.frame_offset = path, True, physics.frame_start - 1
+    sequence.filepath, sequence.is_sequence = path, True
     sequence.velocity_unit = "SECOND"
 
     modifier = _reader(obj)

@@ -1,3 +1,4 @@
+# mypy: disable-error-code="valid-type"
 """The settings that belong to the computer, and starting a worker with them."""
 
 import importlib.util

@@ -1,3 +1,4 @@
+# mypy: disable-error-code="valid-type"
 """The settings that are stored in a .blend file.
 
 A file stores an enum item's number, and leaves out a setting that was never changed. So the numbers and
@@ -23,8 +24,8 @@ EMITTERS = ("FLUID", "INFLOW")
 _UNSEEN_ROLES = ("DOMAIN", "FLUID", "OUTFLOW")
 
 _FIXED: set[str] = set()  # options of a setting that cannot be keyframed
-# Debian's Blender 3.4, which can show the panels in a window, does not know the option.
-RELATIVE_PATH = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else _FIXED
+# tools/screenshots.py runs in Debian's older Blender, which does not know the option.
+_RELATIVE_PATH = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else _FIXED
 
 
 class FlowSettings(bpy.types.PropertyGroup):
@@ -193,7 +194,7 @@ class DomainSettings(bpy.types.PropertyGroup):
         description="Where bakes are kept, each in a folder of its own. // is the folder of the .blend file",
         default="//tailrace_cache",
         subtype="DIR_PATH",
-        options=RELATIVE_PATH,
+        options=_RELATIVE_PATH,
     )
     write_surface: BoolProperty(
         name="Surface", description="Write the liquid's surface as a mesh", default=True, options=_FIXED

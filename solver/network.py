@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernels.cells import dilate, spans_of
+from ..kernels.cells import dilated, spans_of
 from ..kernels.convolution import mix
 from ..kernels.language import Array
 from ..kernels.launch import Spans
@@ -28,8 +28,7 @@ class Network:
         self, model: Model, image: Image, support: Array, workspace: Workspace, level: int, depth: int
     ) -> None:
         shape = support.shape
-        near = np.zeros(shape, bool)
-        dilate(Spans.inside(shape), support, near)
+        near = dilated(support)
         self._spans = spans_of(near)
         self._wanted = near if level else support
         self._coarser = None

@@ -1,8 +1,6 @@
 """Small simulations with no Blender, in cells and seconds."""
 
-import numpy as np
-
-from tailrace.fluid.bodies import Body, Domain
+from tailrace.fluid.bodies import Domain
 from tailrace.fluid.liquid import Liquid, LiquidSettings
 from tailrace.fluid.simulation import Stepping
 from tailrace.fluid.smoke import Smoke, SmokeSettings
@@ -10,12 +8,6 @@ from tailrace.solver.pressure import PressureSolver
 
 FRAME = 1 / 24
 CLOSED = (False,) * 6
-
-
-def body(role, mesh, travel=None, **settings):
-    vertices = (mesh[0] + 1).astype(np.float32)
-    travel = None if travel is None else np.broadcast_to(travel, vertices.shape).astype(np.float32)
-    return Body(role, role, mesh[1].astype(np.int32), vertices, travel, **settings)
 
 
 def _started(kind, settings, bodies, cells, open_sides, gravity):

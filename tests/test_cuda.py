@@ -13,6 +13,7 @@ from tailrace.kernels.launch import Kernel
 from tailrace.solver import solve
 from tailrace.solver.pressure import PressureSolver
 from tailrace.training import shapes
+from tailrace.training.baked import body
 from tailrace.training.generated import generate
 
 cuda_source = pytest.importorskip(
@@ -33,8 +34,8 @@ def use_everything():
         solve(problem.cells, problem.rhs, preconditioner=preconditioner)
     PressureSolver(None).prepare(problem.cells, problem.sub_cell)
     bodies = [
-        scenes.body("INFLOW", shapes.box((2, 2, 2), (9, 9, 9))),
-        scenes.body("OBSTACLE", shapes.ball((14, 12, 8), 4), travel=(1, 0, 0)),
+        body("INFLOW", shapes.box((2, 2, 2), (9, 9, 9))),
+        body("OBSTACLE", shapes.ball((14, 12, 8), 4), travel=(1, 0, 0)),
     ]
     scenes.run(scenes.liquid(bodies), bodies, 1).surface()
     scenes.run(scenes.smoke(bodies), bodies, 1).volume(np.ones(3))

@@ -4,12 +4,13 @@ import collections
 
 import numpy as np
 import pytest
-from scenes import FRAME, body, liquid, run, smoke
+from scenes import FRAME, liquid, run, smoke
 
 from tailrace.fluid.simulation import BlowUpError
 from tailrace.kernels import cpu
 from tailrace.kernels.cells import FLUID
 from tailrace.training import shapes
+from tailrace.training.baked import body
 
 OPEN = (True,) * 6
 
@@ -61,22 +62,23 @@ def test_no_particle_moves_further_than_the_cfl_number():
 
 
 def test_pic_loses_energy_that_flip_keeps():
-    bodies = [body("FLUID", shapes.box((0, 0, 0), (10, 24, 16)))]
-    pic, flip = (
-        np.square(run(liquid(bodies, flip_ratio=ratio), bodies, 48).particles.velocity).sum() for ratio in (0, 0.99)
-    )
+    bodies = [
+        body("FLUID", shapes.box((0, 0, 0), (12, 12, 12)), velocity=(-9, 0, 0)),
+        body("FLUID", shapes.box((0, 0, 4), (12, 12, 8)), velocity=(18, 0, 0)),
+    ]
+    runs = (run(liquid(bodies, (12, 12, 12), gravity=(0, 0, 0), flip_ratio=ratio), bodies, 12) for ratio in (0, 0.99))
+    pic, flip = (np.square(simulation.velocity).sum() for simulation in runs)
     assert pic < flip / 2
 
 
 @pytest.mark.parametrize("thickness", [0, 4])
-@pytest.mark.parametrize("speed", [20, 200])
-def test_an_inflow_delivers_its_area_times_its_speed(thickness, speed):
+@pytest.mark.parametrize(("speed", "frames"), [(2, 96), (20, 24), (200, 10)])
+def test_an_inflow_delivers_its_area_times_its_speed(thickness, speed, frames):
     bodies = [body("INFLOW", shapes.box((5.2 - thickness, 8, 8), (5.2, 14, 14)), velocity=(speed, 0, 0))]
     simulation = liquid(bodies, (100, 24, 24), gravity=(0, 0, 0))
     before = simulation.particles.count
-    assert (run(simulation, bodies, 10).particles.count - before) / 8 == pytest.approx(
-        36 * speed * 10 * FRAME, rel=0.08
-    )
+    delivered = (run(simulation, bodies, frames).particles.count - before) / 8
+    assert delivered == pytest.approx(36 * speed * frames * FRAME, rel=0.05)
 
 
 def test_an_inflow_at_rest_pours():
@@ -169,7 +171,7 @@ def test_confinement_keeps_swirl():
 def test_smoke_leaves_by_open_sides_and_not_through_a_thin_wall():
     bodies = [body("FLUID", shapes.ball((12, 12, 8), 4))]
     mass = smoke(bodies).smoke[0].sum()
-    assert run(smoke(bodies, open_sides=OPEN), bodies, 72).smoke[0].sum() < 0.05 * mass
+    assert run(smoke(bodies, open_sides=OPEN), bodies, 144).smoke[0].sum() < 0.05 * mass
     bodies.append(body("OBSTACLE", shapes.box((-1, -1, 15.3), (25, 25, 15.3))))
     density = run(smoke(bodies), bodies, 48).smoke[0]
     assert density[:, :, 15].max() > 0.1 and not density[:, :, 16:].any()

@@ -21,6 +21,7 @@ from tailrace.kernels import surface as surface_kernels
 from tailrace.kernels.cells import AIR, FLUID, SOLID
 from tailrace.kernels.launch import Spans
 from tailrace.training import shapes
+from tailrace.training.baked import body
 
 SHAPE = (9, 37, 8)
 INSIDE = (slice(1, -1),) * 3
@@ -225,6 +226,6 @@ def test_buoyancy_and_confinement():
 def test_a_spinning_obstacles_cells_get_its_velocity():
     mesh, spin = shapes.box((4, 4, 4), (16, 16, 16)), np.array([0.01, 0.02, -0.03])
     scenery = Scenery(Domain((20, 20, 20), scenes.CLOSED, (0, 0, 0)))
-    scenery.begin_frame([scenes.body("OBSTACLE", mesh, travel=np.cross(spin, mesh[0]))], 0.5)
+    scenery.begin_frame([body("OBSTACLE", mesh, travel=np.cross(spin, mesh[0]))], 0.5)
     for cell, on_face in (((5, 9, 12), (4, 8.5, 11.5)), ((7, 11, 16), (6.5, 10.5, 16))):
         np.testing.assert_allclose(scenery.motion[:, *cell], np.cross(spin, on_face) / 0.5, atol=1e-4)

@@ -70,7 +70,7 @@ def main(arguments: list[str]) -> None:
         sys.exit(f"Blender's Python module needs Python {' or '.join(PYTHONS)}. Install one of them.")
     command, options = arguments[0], arguments[1:]
     if command == "test":
-        python = environment(*found[0], "blender,train,test")
+        python = environment(*found[0], "blender,train,benchmark,test")
         if not options:
             check_source(python)
         run(python, "-m", "pytest", *(options or ["tests"]), cwd=ROOT)
@@ -79,7 +79,7 @@ def main(arguments: list[str]) -> None:
     elif command == "extension":
         run(environment(*found[0], "blender"), str(ROOT / "tools" / "build_extension.py"), *options)
     elif command == "benchmark":
-        run(environment(*found[0], "blender,train,benchmark"), "-m", "tailrace.benchmarks.pressure", *options)
+        run(environment(*found[0], "blender,benchmark"), "-m", "tailrace.benchmarks.pressure", *options)
     else:
         run(environment(*found[0], "train" if command == "train" else "blender"), "-P", "-m", "tailrace", *arguments)
 

@@ -31,8 +31,8 @@ class Scene:
 def body(role: str, mesh: shapes.Mesh, travel: Any = None, **emits: Any) -> Body:
     """A body from a mesh whose coordinates begin at the domain's corner."""
     vertices = (mesh[0] + 1).astype(np.float32)
-    moves = None if travel is None else np.broadcast_to(travel, vertices.shape).astype(np.float32)
-    return Body(role, role, mesh[1].astype(np.int32), vertices, moves, **emits)
+    moves = None if travel is None else np.full(vertices.shape, travel, np.float32)
+    return Body(role, role, np.ascontiguousarray(mesh[1], np.int32), vertices, moves, **emits)
 
 
 def record(scene: Scene, frames: list[int]) -> Iterator[Problem]:

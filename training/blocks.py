@@ -21,7 +21,8 @@ def with_ghosts(grid: Tensor) -> Tensor:
 
 def _even(grid: Tensor) -> Tensor:
     """The cells proper, and the upper ghosts of each axis that has an odd number."""
-    return grid[..., *(slice(1, size - 1 + size % 2) for size in grid.shape[-3:])]
+    x, y, z = (slice(1, size - 1 + size % 2) for size in grid.shape[-3:])
+    return grid[..., x, y, z]
 
 
 def pool(grid: Tensor) -> Tensor:

@@ -6,13 +6,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 
 from ..bake import recording
 from ..bake.errors import BakeError
-from ..solver.model import Model, ModelError, load_model
+from ..solver.model import ModelError, load_model
 from . import ritz
 from .loop import Stage, fit
 from .models import Learned, Network, VCycle
@@ -64,7 +65,8 @@ def train(recipe: Recipe, output: Path) -> None:
 
     device = "cuda" if torch.cuda.is_available() else "cpu"
     systems = Systems(recipe.seed, math.ceil(_BAKES * min(recipe.length, 1)), recorded)
-    weights, made = {}, dict(base.recipe)
+    weights: dict[str, Any] = {}
+    made = dict(base.recipe)
     checkpoints = []
     for model in (Network(), VCycle()):
         if recipe.only in ("", model.name):
@@ -89,7 +91,7 @@ def train(recipe: Recipe, output: Path) -> None:
                 "torch": torch.__version__,
             }
             weights |= model.export()
-    Model(**vars(base) | weights | {"recipe": made}).save(output)
+    dataclasses.replace(base, recipe=made, **weights).save(output)
     for checkpoint in checkpoints:
         checkpoint.unlink()
     print(f"Saved {output}")

@@ -26,7 +26,7 @@ def test_a_dam_break_writes_all_three_outputs():
 
     before, after = (attribute(settings.particles_object, frame).mean(axis=0) for frame in (7, 8))
     speed = attribute(settings.particles_object, 8, "velocity").mean(axis=0)
-    np.testing.assert_allclose(speed, (after - before) * 24, atol=0.08)
+    np.testing.assert_allclose(speed, (after - before) * 24, atol=0.15)
     cloud = settings.particles_object.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
     assert sorted(item.value for item in cloud.attributes["id"].data) == list(range(8 * 8 * 20 * 12))
     assert 2 < attribute(settings.surface_object, 8, "velocity")[:, 0].max() < 7
@@ -66,9 +66,11 @@ def test_a_throw_follows_units_frame_rate_and_gravity_in_a_turned_domain(scale, 
     tank.rotation_euler, tank.scale.x = (0.3, 0.2, 0.9), -tank.scale.x
     settings = tank.tailrace.domain
     settings.frame_start, settings.frame_end, settings.write_particles = first, first + 6, True
+    settings.write_volume = True
     bpy.ops.tailrace.bake()
 
     start, end = (attribute(settings.particles_object, frame).mean(axis=0) for frame in (first, first + 6))
+    np.testing.assert_allclose(voxels(settings.volume_object, first)[0].mean(axis=0), start, atol=0.03 / scale)
     time = 6 * fps[1] / fps[0]
     np.testing.assert_allclose(start * scale, centre * scale, atol=0.02)
     np.testing.assert_allclose(

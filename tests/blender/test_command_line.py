@@ -56,9 +56,9 @@ def test_bad_usage_exits_with_two(arguments):
     assert cli.main(arguments) == 2
 
 
-@pytest.mark.parametrize("example", ["plume"])
-def test_the_demo_leaves_a_scene_a_cache_and_a_picture(tmp_path, example):
-    code = "import sys; from tailrace import cli; from tailrace.examples import studio; studio.SIZE = 96, 54; sys.exit(cli.main())"
+def test_the_demo_leaves_a_scene_a_cache_and_a_picture(tmp_path):
+    example = "plume"
+    code = "from tailrace import cli; from tailrace.examples import studio; studio.SIZE = 96, 54; exit(cli.main())"
     assert (
         python("-c", code, "demo", "--example", example, "--resolution", 24, "--output", tmp_path / "demo").returncode
         == 0

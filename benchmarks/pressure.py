@@ -1,0 +1,73 @@
+"""Measure the pressure solver beside its peers. Exits with 1 if a target is missed."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from ..solver import solve
+from . import report, studies
+from .measure import Reference
+from .report import Row
+from .scenes import CUBES, DAMS, LONG_DAM, Case, samples
+from .solvers import SOLVERS
+
+_SLOW = ("CG", "PyAMG", "Mantaflow IC")
+
+
+def measure(case: Case, size: int, folder: Path, slow: bool) -> list[Row]:
+    """The slow peers run on the last sampled frame alone, if at all."""
+    rows = []
+    found = samples(case, size, folder)
+    for sample in found:
+        cells, rhs = sample.load()
+        reference = Reference(cells, rhs)
+        skipped = () if slow and sample is found[-1] else _SLOW
+        results = {name: run(reference, rhs) for name, run in SOLVERS.items() if name not in skipped}
+        rows.append(Row(sample, cells.shape, len(reference.b), results))
+        summary = ", ".join(f"{name} {result.iterations} in {result.seconds:.3f} s" for name, result in results.items())
+        print(f"{sample.path.stem}: {summary}", file=sys.stderr, flush=True)
+    return rows
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="one smoke and one liquid scene at 128³, and no side studies")
+    parser.add_argument("--size", type=int, default=128, help="the smaller grid; the targets are set for 128")
+    parser.add_argument("--output", type=Path, default=Path("build/benchmark"), metavar="DIR", help="also keeps the baked systems")
+    options = parser.parse_args()
+    size, folder = options.size, options.output
+    folder.mkdir(parents=True, exist_ok=True)
+    for preconditioner in ("vcycle", "multigrid", "network", "none"):  # compile
+        solve(np.zeros((9, 9, 9), np.uint8), np.eye(9, dtype=np.float32)[None].repeat(9, 0), preconditioner=preconditioner)
+
+    rows = [row for case in (CUBES[::2][:2] if options.quick else CUBES) for row in measure(case, size, folder, slow=True)]
+    plotted = [rows[1], rows[-1]]
+    occupancy = studies.occupancy(size)
+    tables = {"Cost and occupancy": occupancy, "Bandwidth, GB/s": studies.bandwidth(size)}
+    if not options.quick:
+        systems = [row.sample.load() for row in rows[1::2]]
+        tables["Bandwidth, GB/s"] |= studies.bandwidth(2 * size)
+        tables |= {
+            "Iterations by `n_ortho`": studies.n_ortho(systems),
+            "Iterations by depth": studies.depth(systems),
+            "Iterations by method": studies.krylov(systems),
+            "Asymmetry": studies.asymmetry(systems),
+            "Lowest residual": studies.lowest_residual(systems),
+        }
+        rows += [row for case in DAMS for row in measure(case, size, folder, slow=True)]
+        plotted.append(rows[-1])
+        rows += [row for case in CUBES for row in measure(case, 2 * size, folder, slow=case in CUBES[2:])]
+        rows += measure(CUBES[0], 3 * size // 2, folder, slow=False) + measure(LONG_DAM, size, folder, slow=False)
+
+    targets, met = report.targets(rows, size, occupancy)
+    text = "\n".join([targets, *report.comparison(rows), *(report.study(*entry) for entry in tables.items())])
+    (folder / "results.md").write_text(text, encoding="utf-8")
+    report.plot(plotted, folder / "convergence.png")
+    print(text)
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
