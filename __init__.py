@@ -1,6 +1,7 @@
 """Tailrace: liquid and smoke bakes for Blender. Importing it imports neither Blender nor Numba."""
 
 __all__ = ["register", "unregister"]
+__version__ = "0.1.0"
 
 
 def register() -> None:

@@ -6,11 +6,14 @@ import importlib
 import importlib.util
 import re
 import sys
+import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from . import __version__
 from .bake.errors import BakeError
+from .bake.process import Worker
 
 _INTERRUPTED = 130
 
@@ -51,6 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--resume", action="store_true", help="carry on from the last bake, or start afresh if that cannot be done")
     add("--output", type=Path, metavar="BAKED.blend", help="save here, and leave SHOT.blend as it is")
     add("--model", type=Path, metavar="FILE", help="a model file, in place of the one in the preferences")
+    add("--device", choices=("auto", "cpu", "cuda"), help="in place of the one in the preferences")
     add("--threads", type=_at_least(0), metavar="N", help="processor threads; 0 for all")
     add(
         "--record",
@@ -89,6 +93,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--start-from", default="", metavar="FILE", help="fine-tune this model")
     add("--systems", default="", metavar="DIR", help="fine-tune on the systems that tailrace bake --record wrote")
+
+    command("doctor", "Print versions, devices and the GPU's self-check, for a bug report.", _doctor)
     return parser
 
 
@@ -150,6 +156,8 @@ def _bake(options: argparse.Namespace) -> None:
     machine = _module("scene.preferences", "bpy", "blender").machine()
     if options.model is not None:
         machine = dataclasses.replace(machine, model=str(options.model.absolute()))
+    if options.device is not None:
+        machine = dataclasses.replace(machine, device=options.device)
     if options.threads is not None:
         machine = dataclasses.replace(machine, threads=options.threads)
     if options.record is not None:
@@ -170,6 +178,24 @@ def _demo(options: argparse.Namespace) -> None:
     shot = options.output / f"{options.example}.blend"
     headless.bake_into(shot, "", _module("scene.preferences", "bpy", "blender").machine(), False, example.STILL)
     headless.render(shot.with_suffix(".png"))
+
+
+def _doctor(_options: argparse.Namespace) -> None:
+    print(f"Tailrace: {__version__}")
+    with tempfile.TemporaryDirectory(prefix="tailrace-") as folder:
+        try:
+            print(f"Blender: {importlib.import_module('bpy').app.version_string}")
+        except ImportError as error:
+            print(f"Blender: cannot be loaded ({error})")
+            worker = Worker("doctor", Path(folder), 0, sys.path)
+        else:
+            worker = _module("scene.workers", "bpy", "blender").start_task("doctor", Path(folder))
+        try:
+            worker.finish()
+        finally:
+            for name, finding in worker.progress.findings.items():
+                print(f"{name}: {finding}")
+    print(f"Device: {worker.progress.device.split('. ')[0]}")
 
 
 def _train(options: argparse.Namespace) -> None:

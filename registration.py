@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from . import cli, operators, panels
-from .scene import baking, caches, preferences, properties
+from .scene import baking, caches, examination, preferences, properties
 
 _CLASSES = (*properties.CLASSES, preferences.Preferences, *operators.CLASSES, *panels.CLASSES)
 _commands: list[Any] = []
@@ -42,6 +42,7 @@ def unregister() -> None:
         return
     atexit.unregister(unregister)
     baking.cancel()
+    examination.stop()
     while _commands:
         bpy.utils.unregister_cli_command(_commands.pop())
     bpy.app.handlers.save_post.remove(_after_save)

@@ -30,7 +30,7 @@ def main(task: str, job: Path) -> None:
     assert spec and spec.loader
     sys.modules["tailrace"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules["tailrace"])
-    importlib.import_module("tailrace.bake.worker").main(task, job)
+    importlib.import_module("tailrace.bake.doctor" if task == "doctor" else "tailrace.bake.worker").main(task, job)
     os._exit(0)  # skips a slow teardown: all files are closed
 
 

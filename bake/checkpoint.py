@@ -40,5 +40,9 @@ def obstacle_to_resuming(job: Job, folder: Path) -> str:
         return "its checkpoint is damaged"
     if frames > job.frames or digest != job.digest(frames):
         return "the scene or its settings have changed"
-    paths = (cache.frame_path(folder, output, job.physics.frame_start + n) for output in job.physics.outputs for n in range(frames))
+    paths = (
+        cache.frame_path(folder, output, job.physics.frame_start + n)
+        for output in job.physics.outputs
+        for n in range(frames)
+    )
     return "" if all(path.exists() for path in paths) else "some of its frames are missing"

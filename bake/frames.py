@@ -1,12 +1,15 @@
 """The bake itself: simulate each frame, write it, and report it."""
 
+import math
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..fluid.liquid import Liquid
+from ..fluid.scenery import kinds_under
 from ..fluid.simulation import BlowUpError, Simulation
 from ..kernels.cells import AIR, FLUID, SOLID
+from ..kernels.device import download
 from ..solver.pressure import Convergence
 from . import checkpoint, recording
 from .errors import BakeError
@@ -18,11 +21,11 @@ _CHECKPOINT_SECONDS = 5.0
 _CHECKPOINT_SHARE = 0.03  # of the bake's time, at most
 
 
-def bake(shot: Shot, report: Reporter) -> None:
+def bake(shot: Shot, report: Reporter, resume: bool) -> None:
     job, simulation = shot.job, shot.simulation()
     frame_time = job.physics.frame_time
     done = 0
-    if job.resume:
+    if resume:
         done, state = checkpoint.load(job)
         simulation.scenery.begin_frame(shot.bodies(max(done - 2, 0)), frame_time)
         simulation.scenery.move_to(float(done > 1))
@@ -35,7 +38,7 @@ def bake(shot: Shot, report: Reporter) -> None:
         simulation.start()
 
     warned: set[str] = set()
-    next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
+    next_checkpoint = -math.inf
     for frame in range(done, job.frames):
         began, label = time.monotonic(), f'"{job.domain}", frame {job.physics.frame_start + frame}'
         try:
@@ -65,8 +68,8 @@ def bake(shot: Shot, report: Reporter) -> None:
 
 
 def _record(simulation: Simulation, folder: Path, name: str) -> None:
-    cells = simulation.projection.cells
-    rhs = simulation.projection.rhs * (cells == FLUID)
+    cells = download(simulation.projection.cells)
+    rhs = download(simulation.projection.rhs) * (cells == FLUID)
     if rhs.any():
         recording.save_system(folder, name, cells, rhs)
 
@@ -90,14 +93,14 @@ def _check_emitters(shot: Shot, simulation: Simulation, report: Reporter) -> Non
         if body.role == "INFLOW" and moves[body.name]:
             continue
         voxels = scenery.voxels_of(body)
-        if voxels is None or not voxels.mask.any():
+        terrain = kinds_under(voxels, scenery.terrain) if voxels else set()
+        if voxels is None or not terrain:
             faults.append(
                 f'"{body.name}" lies outside the domain "{shot.job.domain}", so it emits nothing. Move it inside.'
             )
             continue
-        terrain = scenery.terrain[voxels.box][voxels.by_cell(voxels.mask) > 0]
-        if not (terrain == AIR).any() and not (body.role == "INFLOW" and walls_move):
-            role = "OBSTACLE" if (terrain == SOLID).any() else "OUTFLOW"
+        if AIR not in terrain and not (body.role == "INFLOW" and walls_move):
+            role = "OBSTACLE" if SOLID in terrain else "OUTFLOW"
             names = " or ".join(
                 f'"{wall.name}"' for wall in bodies if wall.role == role and scenery.overlap(wall, voxels)
             )

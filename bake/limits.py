@@ -21,13 +21,18 @@ def physical_memory() -> int:
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
 
 
+def least_memory(kind: str, cells: Sequence[int]) -> int:
+    """In bytes."""
+    return math.prod(size + 2 for size in cells) * _BYTES_PER_CELL[kind]
+
+
 def check_grid(domain: str, kind: str, cells: Sequence[int]) -> None:
     count, memory = math.prod(size + 2 for size in cells), physical_memory()
     fits = min(memory // _BYTES_PER_CELL[kind], _MOST_CELLS)
     if count > fits or max(cells) > _MOST_ALONG_A_SIDE:
         suggestion = min(int(0.9 * max(cells) * (fits / count) ** (1 / 3)), _MOST_ALONG_A_SIDE)
         raise BakeError(
-            f'"{domain}" at resolution {max(cells)} needs at least {count * _BYTES_PER_CELL[kind] / 2**30:,.1f} GiB of memory. '
+            f'"{domain}" at resolution {max(cells)} needs at least {least_memory(kind, cells) / 2**30:,.1f} GiB of memory. '
             f"This computer has {memory / 2**30:.1f} GiB, and the highest resolution is {_MOST_ALONG_A_SIDE}. "
             f"Lower the resolution to {suggestion} or less."
         )

@@ -13,7 +13,7 @@ _BOOT = Path(__file__).with_name("boot.py")
 
 
 class Worker:
-    """Runs a task of `worker.TASKS` on the job in `folder`.
+    """Runs a task of `worker.TASKS` on the job in `folder`, or the task "doctor", which needs no job.
 
     It holds the worker's standard input open, and the worker stops when that closes. So a worker never
     outlives its Blender, however that ends.
@@ -23,9 +23,12 @@ class Worker:
         """`paths` is where the worker imports from: a child of Blender's Python does not see an extension's wheels."""
         self.progress = Progress(folder, frames)
         self._log = folder / "worker.log"
-        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"}
+        search = os.pathsep.join(os.path.abspath(path) for path in paths if path)
+        environment = {**os.environ, "PYTHONPATH": search, "OPENBLAS_NUM_THREADS": "1"}
+        environment.setdefault("CUPY_ACCELERATORS", "")  # CUB gains nothing on our small sums, and needs more headers
         if kernel_cache:
             environment.setdefault("NUMBA_CACHE_DIR", kernel_cache)
+            environment.setdefault("CUPY_CACHE_DIR", os.path.join(kernel_cache, "cuda"))
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-s", "-X", "faulthandler", str(_BOOT), task, str(folder)],

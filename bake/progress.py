@@ -32,6 +32,8 @@ class Progress:
     compiling: bool = False
     done: bool = False
     error: str = ""
+    device: str = ""  # its name
+    findings: dict[str, str] = field(default_factory=dict)  # the doctor's
     warnings: list[str] = field(default_factory=list)
     statistics: dict[str, float] = field(default_factory=dict)  # of the last frame
     _recent: deque[float] = field(default_factory=lambda: deque(maxlen=8))
@@ -51,7 +53,7 @@ class Progress:
                 self.warnings.append(event.pop("warning"))
             if "statistics" in event and self.frames and not self.compiling:
                 self._recent.append(event["statistics"]["seconds"])
-            vars(self).update(event)
+            vars(self).update(event, frames=max(self.frames, event.get("frames", 0)))
 
     def describe(self) -> str:
         if self.compiling:

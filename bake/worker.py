@@ -7,11 +7,14 @@ import numpy as np
 import openvdb  # noqa: F401  (first, so that Numba's threads use Blender's own TBB library and not an older one)
 from numba.core import event
 
-from ..kernels import cpu
+from ..kernels import cpu, device
+from ..kernels.cuda_driver import DeviceError
+from ..solver.devices import choose
 from ..solver.model import ModelError, load_model
-from . import frames
+from . import checkpoint, frames
 from .errors import BakeError
 from .job import Job
+from .limits import least_memory
 from .progress import Reporter
 from .shot import Shot
 
@@ -28,8 +31,14 @@ class _CompileNotice(event.Listener):
         pass
 
 
+def _choose_device(job: Job) -> tuple[device.Device, str]:
+    return choose(job.machine.device, least_memory(job.physics.kind, job.physics.cells))
+
+
 def _check(shot: Shot, report: Reporter, folder: Path) -> None:
     load_model(shot.job.machine.model)
+    if shot.job.machine.device == "cuda":
+        _choose_device(shot.job)
 
 
 def _voxelize(shot: Shot, report: Reporter, folder: Path) -> None:
@@ -40,7 +49,30 @@ def _voxelize(shot: Shot, report: Reporter, folder: Path) -> None:
 
 
 def _bake(shot: Shot, report: Reporter, folder: Path) -> None:
-    frames.bake(shot, report)
+    job = shot.job
+    chosen, cause = _choose_device(job)
+    report(device=chosen.name)
+    if cause:
+        report(warning=f'"{job.domain}" bakes on the CPU. {cause}')
+    try:
+        with device.using(chosen):
+            frames.bake(shot, report, job.resume)
+        return
+    except MemoryError:
+        if chosen is device.CPU:
+            raise
+        if job.machine.device == "cuda":
+            raise BakeError(
+                f'The GPU {chosen.name} ran out of memory for "{job.domain}". The finished frames are kept. '
+                "Resume with the device set to CPU, or lower the resolution."
+            ) from None
+    chosen.release_memory()
+    report(
+        device=device.CPU.name,
+        warning=f'The GPU {chosen.name} ran out of memory, so "{job.domain}" finishes on the CPU.',
+    )
+    # Frames since the checkpoint are baked again, so that the motion stays continuous. Each stays until it is replaced.
+    frames.bake(shot, report, not checkpoint.obstacle_to_resuming(job, Path(job.cache)))
 
 
 TASKS = {"check": _check, "voxelize": _voxelize, "bake": _bake}
@@ -53,7 +85,7 @@ def main(task: str, folder: Path) -> None:
         job = Job.load(folder)
         cpu.set_threads(job.machine.threads)
         TASKS[task](Shot(job, folder), report, folder)
-    except (BakeError, ModelError) as error:
+    except (BakeError, DeviceError, ModelError) as error:
         report(error=str(error))
     except MemoryError:
         report(error="The solver ran out of memory. Lower the resolution. The finished frames are kept.")

@@ -9,6 +9,7 @@ from pxr import Sdf, Tf, Usd, UsdGeom, Vt
 
 from ..fluid.liquid import Liquid
 from ..fluid.simulation import Simulation
+from ..kernels.device import download
 from ..kernels.language import Array
 from . import cache
 from .errors import BakeError
@@ -41,12 +42,12 @@ def _write_surface(shot: Shot, liquid: Liquid, path: Path) -> None:
 
 def _write_particles(shot: Shot, liquid: Liquid, path: Path) -> None:
     particles = liquid.particles
-    stage, points = _stage_with(UsdGeom.Points, shot, particles.position, particles.velocity)
+    stage, points = _stage_with(UsdGeom.Points, shot, download(particles.position), download(particles.velocity))
     points.CreateWidthsAttr(
         Vt.FloatArray.FromNumpy(np.full(particles.count, _PARTICLE_WIDTH * shot.cell.min(), np.float32))
     )
     ids = UsdGeom.PrimvarsAPI(points).CreatePrimvar("id", Sdf.ValueTypeNames.IntArray, UsdGeom.Tokens.vertex)
-    ids.Set(Vt.IntArray.FromNumpy(particles.ids))
+    ids.Set(Vt.IntArray.FromNumpy(download(particles.ids)))
     _export(stage, path)
 
 

@@ -33,16 +33,24 @@ def measure(case: Case, size: int, folder: Path, slow: bool) -> list[Row]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one smoke and one liquid scene at 128³, and no side studies")
+    parser.add_argument(
+        "--quick", action="store_true", help="one smoke and one liquid scene at 128³, and no side studies"
+    )
     parser.add_argument("--size", type=int, default=128, help="the smaller grid; the targets are set for 128")
-    parser.add_argument("--output", type=Path, default=Path("build/benchmark"), metavar="DIR", help="also keeps the baked systems")
+    parser.add_argument(
+        "--output", type=Path, default=Path("build/benchmark"), metavar="DIR", help="also keeps the baked systems"
+    )
     options = parser.parse_args()
     size, folder = options.size, options.output
     folder.mkdir(parents=True, exist_ok=True)
     for preconditioner in ("vcycle", "multigrid", "network", "none"):  # compile
-        solve(np.zeros((9, 9, 9), np.uint8), np.eye(9, dtype=np.float32)[None].repeat(9, 0), preconditioner=preconditioner)
+        solve(
+            np.zeros((9, 9, 9), np.uint8), np.eye(9, dtype=np.float32)[None].repeat(9, 0), preconditioner=preconditioner
+        )
 
-    rows = [row for case in (CUBES[::2][:2] if options.quick else CUBES) for row in measure(case, size, folder, slow=True)]
+    rows = [
+        row for case in (CUBES[::2][:2] if options.quick else CUBES) for row in measure(case, size, folder, slow=True)
+    ]
     plotted = [rows[1], rows[-1]]
     occupancy = studies.occupancy(size)
     tables = {"Cost and occupancy": occupancy, "Bandwidth, GB/s": studies.bandwidth(size)}

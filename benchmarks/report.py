@@ -27,7 +27,9 @@ class Row:
 
     @property
     def label(self) -> str:
-        grid = f"{self.shape[0]}³" if len(set(self.shape)) == 1 else "\N{MULTIPLICATION SIGN}".join(map(str, self.shape))
+        grid = (
+            f"{self.shape[0]}³" if len(set(self.shape)) == 1 else "\N{MULTIPLICATION SIGN}".join(map(str, self.shape))
+        )
         return f"{self.sample.case.name} | {grid}"
 
     @property
@@ -43,7 +45,9 @@ def markdown(title: str, header: Sequence[str], lines: Iterable[Sequence[str]]) 
 
 def study(title: str, table: Table) -> str:
     header = ["", *next(iter(table.values()))]
-    return markdown(title, header, ([name, *(f"{value:.3g}" for value in values.values())] for name, values in table.items()))
+    return markdown(
+        title, header, ([name, *(f"{value:.3g}" for value in values.values())] for name, values in table.items())
+    )
 
 
 def comparison(rows: list[Row]) -> list[str]:
@@ -63,7 +67,11 @@ def comparison(rows: list[Row]) -> list[str]:
 
     def largest(name: str) -> list[str]:
         measured = [(row.solvers[name], row.cells) for row in rows if name in row.solvers]
-        return [name, f"{max(m.residual for m, _ in measured):.1e}", f"{max(m.peak_bytes / cells for m, cells in measured):.0f}"]
+        return [
+            name,
+            f"{max(m.residual for m, _ in measured):.1e}",
+            f"{max(m.peak_bytes / cells for m, cells in measured):.0f}",
+        ]
 
     return [
         markdown(
@@ -88,7 +96,9 @@ def targets(rows: list[Row], size: int, occupancy: Table) -> tuple[str, bool]:
         return float(np.mean([row.solvers[name].iterations for row in chosen]))
 
     def speed_up(peer: str) -> float:
-        return _geometric_mean(row.solvers[peer].seconds / row.solvers["vcycle"].seconds for row in small if peer in row.solvers)
+        return _geometric_mean(
+            row.solvers[peer].seconds / row.solvers["vcycle"].seconds for row in small if peer in row.solvers
+        )
 
     def per_fluid_cell(chosen: list[Row]) -> float:
         return _geometric_mean(row.solvers["vcycle"].seconds / row.fluid_cells for row in chosen)
@@ -107,10 +117,18 @@ def targets(rows: list[Row], size: int, occupancy: Table) -> tuple[str, bool]:
         checks[2:2] = [
             (f"`vcycle` iterations at {2 * size}³", iterations("vcycle", large), "at most", 10),
             (f"`network` iterations at {2 * size}³", iterations("network", large), "at most", 21),
-            (f"Time a fluid cell, {2 * size}³ over {size}³", per_fluid_cell(large) / per_fluid_cell(small), "at most", 1.5),
+            (
+                f"Time a fluid cell, {2 * size}³ over {size}³",
+                per_fluid_cell(large) / per_fluid_cell(small),
+                "at most",
+                1.5,
+            ),
         ]
     met = [{"at most": operator.le, "at least": operator.ge}[sense](value, bound) for _, value, sense, bound in checks]
-    lines = ([name, f"{value:.3g}", f"{sense} {bound:g}", "yes" if ok else "**no**"] for (name, value, sense, bound), ok in zip(checks, met, strict=True))
+    lines = (
+        [name, f"{value:.3g}", f"{sense} {bound:g}", "yes" if ok else "**no**"]
+        for (name, value, sense, bound), ok in zip(checks, met, strict=True)
+    )
     return markdown("Targets", ["Measure", "Result", "Target", "Met"], lines), all(met)
 
 
@@ -125,7 +143,13 @@ def plot(rows: list[Row], path: Path) -> None:
         for name, measurement in row.solvers.items():
             if measurement.history:
                 axes.semilogy(measurement.history, marker=".", label=f"{name}, {measurement.seconds:.3g} s")
-        axes.set(title=row.label.replace(" |", ","), xlabel="iteration", xlim=(0, 20), ylim=(1e-7, 10), xticks=range(0, 21, 5))
+        axes.set(
+            title=row.label.replace(" |", ","),
+            xlabel="iteration",
+            xlim=(0, 20),
+            ylim=(1e-7, 10),
+            xticks=range(0, 21, 5),
+        )
         axes.grid(alpha=0.3)
         axes.legend(fontsize=8, loc="upper right", bbox_to_anchor=(1, 0.72))
     figure.axes[0].set_ylabel("relative residual")

@@ -46,7 +46,10 @@ def _on_vectors(solver: PressureSolver) -> Callable[[Array], Array]:
 def n_ortho(systems: list[System]) -> Table:
     """Mean iterations."""
     return {
-        name: {str(n): float(np.mean([solve(*system, TOLERANCE, n, name).iterations for system in systems])) for n in range(6)}
+        name: {
+            str(n): float(np.mean([solve(*system, TOLERANCE, n, name).iterations for system in systems]))
+            for n in range(6)
+        }
         for name in _LEARNED
     }
 
@@ -62,7 +65,9 @@ def depth(systems: list[System]) -> Table:
         for count, found in counts.items():
             network: Preconditioner = Network.of(system, load_model(), Workspace(), int(count))
             residuals = PSDO(system.matrix, 2, Workspace()).iterate(network, b, np.zeros_like(b), norm)
-            enough = (n for n, residual in enumerate(residuals) if residual <= TOLERANCE * norm or n == _MOST_ITERATIONS)
+            enough = (
+                n for n, residual in enumerate(residuals) if residual <= TOLERANCE * norm or n == _MOST_ITERATIONS
+            )
             found.append(next(enough, _MOST_ITERATIONS))
     return {"network": {count: float(np.mean(found)) for count, found in counts.items()}}
 
@@ -77,7 +82,9 @@ def krylov(systems: list[System]) -> Table:
             found["PSDO"].append(solve(cells, rhs, TOLERANCE, 2, name).iterations)
             found["PCG"].append(_pcg(reference, precondition, flexible=False))
             found["flexible PCG"].append(_pcg(reference, precondition, flexible=True))
-    return {name: {method: float(np.mean(values)) for method, values in found.items()} for name, found in counts.items()}
+    return {
+        name: {method: float(np.mean(values)) for method, values in found.items()} for name, found in counts.items()
+    }
 
 
 def _pcg(reference: Reference, precondition: Callable[[Array], Array], flexible: bool) -> int:
@@ -114,7 +121,10 @@ def lowest_residual(systems: list[System]) -> Table:
     references = [(Reference(*system), system) for system in systems]
     table = {}
     for name in _LEARNED:
-        lowest = [reference.residual(solve(*system, 1e-30, 2, name).pressure[reference.fluid]) for reference, system in references]
+        lowest = [
+            reference.residual(solve(*system, 1e-30, 2, name).pressure[reference.fluid])
+            for reference, system in references
+        ]
         table[name] = {"median": float(np.median(lowest)), "largest": float(np.max(lowest))}
     return table
 

@@ -4,15 +4,12 @@ import math
 
 import numpy as np
 
+from ..kernels import device
 from ..kernels.cells import AIR
+from ..kernels.emission import find_in_emitter, seed
 from ..kernels.language import Array, Vector
-from ..kernels.particles import find_in_emitter
 from .particles import Particles
 from .voxelize import Voxels
-
-_JITTER = 0.2  # cells: enough to hide the lattice, little enough to leave still water smooth
-_EDGE = 0.002  # cells: keeps a particle in its own voxel after rounding to float32
-_UNUSED = np.empty(0, np.int32)
 
 
 def replace(particles: Particles, voxels: Voxels, velocity: Vector, terrain: Array, time: float = 0.0) -> None:
@@ -20,16 +17,16 @@ def replace(particles: Particles, voxels: Voxels, velocity: Vector, terrain: Arr
 
     Its lattice has drifted at `velocity` for `time`, so that it joins on to what left earlier, however slowly.
     """
-    find_in_emitter(particles.count, particles.position, voxels.mask, voxels.start, True, _UNUSED)
+    find_in_emitter(particles.count, particles.position, voxels.start, True, voxels.mask)
     _seed(particles, voxels, voxels.mask, velocity, terrain, time)
 
 
 def top_up(particles: Particles, voxels: Voxels, terrain: Array) -> None:
     """Add liquid at rest to the cells that are short of it, and leave what is there to fall."""
-    occupied = np.zeros(voxels.mask.shape, np.int32)
-    find_in_emitter(particles.count, particles.position, voxels.mask, voxels.start, False, occupied.reshape(-1))
+    occupied = device.zeros(voxels.mask.shape, bool)
+    find_in_emitter(particles.count, particles.position, voxels.start, False, occupied)
     short = 2 * voxels.by_cell(occupied) <= voxels.by_cell(voxels.mask)
-    _seed(particles, voxels, voxels.mask & (occupied == 0) & _halved(short), (0, 0, 0), terrain, 0.0)
+    _seed(particles, voxels, voxels.mask & ~occupied & _halved(short), (0, 0, 0), terrain, 0.0)
 
 
 def swept(voxels: Voxels, travel: Array, shape: tuple[int, ...]) -> Voxels:
@@ -43,23 +40,20 @@ def swept(voxels: Voxels, travel: Array, shape: tuple[int, ...]) -> Voxels:
     shifts = np.trunc(np.linspace(0, 2 * travel, steps + 1)).astype(int)
     start = np.maximum(voxels.start + shifts.min(axis=0) // 2, 1)
     stop = np.minimum(voxels.start + (np.array(voxels.mask.shape) + shifts.max(axis=0) + 1) // 2, np.array(shape) - 1)
-    mask = np.zeros(2 * (stop - start), bool)
+    mask = device.zeros(tuple((2 * (stop - start)).tolist()), bool)
     for corner in 2 * (voxels.start - start) + shifts:
         low, high = np.maximum(corner, 0), np.minimum(corner + voxels.mask.shape, mask.shape)
         if (high > low).all():
             mask[*map(slice, low, high)] |= voxels.mask[*map(slice, low - corner, high - corner)]
-    return Voxels(start, mask, 2)
+    return Voxels(tuple(start.tolist()), mask, 2)
 
 
 def _halved(cells: Array) -> Array:
-    return cells.repeat(2, 0).repeat(2, 1).repeat(2, 2)
+    return cells.repeat(2, axis=0).repeat(2, axis=1).repeat(2, axis=2)
 
 
 def _seed(particles: Particles, voxels: Voxels, chosen: Array, velocity: Vector, terrain: Array, time: float) -> None:
-    places = np.nonzero(chosen & _halved(terrain[voxels.box] == AIR))
-    position = np.random.default_rng(particles.next_id).random((len(places[0]), 3), np.float32)
-    position *= _JITTER
-    for axis, index in enumerate(places):
-        within = (position[:, axis] + (0.25 - _JITTER / 2 + velocity[axis] * time) % 0.5) % 0.5
-        position[:, axis] = voxels.start[axis] + index / 2 + within.clip(_EDGE, 0.5 - _EDGE)
-    particles.add(position, velocity)
+    places, serial = np.flatnonzero(chosen & _halved(terrain[voxels.box] == AIR)), np.int64(particles.next_id)
+    speeds = tuple(map(float, velocity))
+    drift = tuple(speed * time % 0.5 for speed in speeds)
+    seed(len(places), places, chosen.shape, voxels.start, drift, speeds, serial, *particles.grow(len(places)))

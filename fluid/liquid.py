@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels import device
 from ..kernels import particles as kernels
 from ..kernels.cells import AIR, SOLID
 from ..kernels.language import Array
@@ -17,7 +18,6 @@ from .particles import Particles
 from .simulation import Simulation, Stepping, Volume
 
 _LAYERS = 4  # of extrapolation: a midpoint step samples up to that many faces away, counted along the axes
-_MARGIN = 3  # cells round the particles that a substep works on
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,8 @@ class Liquid(Simulation):
         super().__init__(domain, stepping, solver)
         self.settings = settings
         self.particles = Particles(domain.shape)
-        self.velocity = np.zeros((3, *domain.shape), np.float32)
-        self._before = np.zeros_like(self.velocity)
-        self._faces = self._written = Spans.box((0, 0, 0), (0, 0, 0))
+        self.velocity, self._before = (device.zeros((3, *domain.shape)) for _ in range(2))
+        self._written = Spans.box((0, 0, 0), (0, 0, 0))
 
     def start(self) -> None:
         for body, voxels in self.scenery.emitters("FLUID", "INFLOW"):
@@ -45,7 +44,7 @@ class Liquid(Simulation):
             self._locate()
         faces = self._faces
         self._to_grid((self.last_dt + dt) / 2)  # leapfrog: free fall is exact, whatever the substeps
-        self.projection.prepare(self._cells)
+        self.projection.prepare(self._cells, self._wet)
         convergence = self.projection.project(self.velocity, faces, self.scenery.motion, separates=True)
         self.projection.extrapolate(self.velocity, faces, _LAYERS)
         self._to_particles()
@@ -62,10 +61,9 @@ class Liquid(Simulation):
         for axis in range(3):
             kernels.reset_faces(self._written, axis, self.velocity, self._before, self.projection.depth)
         self._written = self._touched
-        for ranges in particles.separate_ranges():
-            kernels.splat_momentum(
-                len(ranges), ranges, particles.position, particles.velocity, self.velocity, self._before
-            )
+        particles.order.deposit(
+            kernels.splat_momentum, (particles.position, particles.velocity), self.velocity, self._before
+        )
         for axis, gravity in enumerate(self.domain.gravity):
             kernels.accelerate(self._faces, axis, float(gravity * dt), self.velocity, self._before)
 
@@ -82,8 +80,8 @@ class Liquid(Simulation):
         It only moves them. Their own velocity never sees it, so it keeps the volume without adding energy.
         """
         projection, flow = self.projection, self._before
-        crowding = np.zeros(self.domain.shape, np.float32)
-        kernels.crowding(projection.solver.system.spans_in_grid(), self._cells, self._counts(), crowding)
+        crowding = device.zeros(self.domain.shape)
+        kernels.crowding(self._wet, self._cells, self._counts(), crowding)
         for axis in range(3):
             combine(self._faces, axis, self.velocity, 0.0, 0.0, flow)
         projection.expansion(crowding, self._faces, flow)
@@ -106,18 +104,17 @@ class Liquid(Simulation):
         particles.sort()
         self._terrain = self.scenery.terrain
         self._cells = np.where(self._terrain == SOLID, self._terrain, np.uint8(AIR))
-        extents = np.empty((3, *shape[:2]), np.float32)
-        kernels.mark_fluid(
-            extents[0].size, particles.starts, particles.position, particles.velocity, self._cells, extents
+        columns = shape[0] * shape[1]
+        extents, spans = device.zeros(2 * columns + 1, np.int32), device.empty((3, columns, 4), np.int32)
+        kernels.mark_fluid(particles.count, particles.position, particles.velocity, self._cells, extents)
+        wet, near, self._speed = kernels.span_columns(columns, extents, shape, spans)
+        self._wet, self._touched, self._faces = (
+            Spans(spans[n], round(cells), shape[2]) for n, cells in enumerate((wet, near, near))
         )
-        self._speed = float(extents[2].max())
-        low, high = -_spread_maximum(-extents[0]) - _MARGIN, _spread_maximum(extents[1]) + _MARGIN + 1
-        self._faces, self._touched = (_column_spans(low, high, first, shape[2]) for first in (1, 0))
 
     def _counts(self) -> Array:
-        counts = np.zeros((1, *self.domain.shape), np.float32)
-        for ranges in self.particles.separate_ranges():
-            kernels.splat_count(len(ranges), ranges, self.particles.position, counts)
+        counts = device.zeros((1, *self.domain.shape))
+        self.particles.order.deposit(kernels.splat_count, (self.particles.position,), counts)
         return counts
 
     def top_speed(self) -> float:
@@ -133,31 +130,18 @@ class Liquid(Simulation):
         return surface.extract(self.particles, self._cells, surface.bulk(self._cells, self._counts()), self.velocity)
 
     def volume(self, scale: Array) -> Volume:
-        density = np.clip(2 * surface.bulk(self._cells, self._counts())[0] - 0.5, 0, 1) * (self._cells != SOLID)
+        density = (2 * surface.bulk(self._cells, self._counts())[0] - 0.5).clip(0, 1) * (self._cells != SOLID)
         return self._volume_of({"density": density}, scale)
 
     def state(self) -> dict[str, Array]:
         particles = self.particles
         own = {"position": particles.position, "velocity": particles.velocity, "ids": particles.ids}
-        return {**super().state(), **own, "next_id": np.array(particles.next_id)}
+        downloaded = {name: device.download(array) for name, array in own.items()}
+        return super().state() | downloaded | {"next_id": np.array(particles.next_id)}
 
     def restore(self, state: dict[str, Array]) -> None:
         super().restore(state)
-        self.particles.add(state["position"], state["velocity"], state["ids"])
+        for array, name in zip(self.particles.grow(len(state["ids"])), ("position", "velocity", "ids"), strict=True):
+            array[...] = device.upload(state[name])
         self.particles.next_id = int(state["next_id"])
         self._locate()
-
-
-def _spread_maximum(columns: Array) -> Array:
-    """The largest value within `_MARGIN` columns."""
-    for _ in range(2):
-        padded = np.pad(columns, ((_MARGIN, _MARGIN), (0, 0)), "edge")
-        columns = np.maximum.reduce([padded[n : n + len(columns)] for n in range(2 * _MARGIN + 1)]).T
-    return columns
-
-
-def _column_spans(low: Array, high: Array, first: int, size: int) -> Spans:
-    """One span for each column that has any height, leaving out the indices below `first`."""
-    i, j = (index + first for index in np.nonzero((high > low)[first:, first:]))
-    runs = np.stack([i, j, np.maximum(low[i, j], first), np.minimum(high[i, j], size)], axis=1).astype(np.int32)
-    return Spans(runs, int(runs[:, 3].sum() - runs[:, 2].sum()))

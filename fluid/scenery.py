@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
+from ..kernels import device
 from ..kernels.cells import AIR, DRAIN, SOLID
 from ..kernels.language import Array
 from ..kernels.launch import Spans
@@ -11,7 +12,9 @@ from ..kernels.voxels import surface_motion
 from .bodies import Body, Domain
 from .voxelize import Voxels, voxelize_emitter, voxelize_obstacle
 
-NO_MOTION = np.empty((0, 0, 0, 0), np.float32)
+
+def no_motion() -> Array:
+    return device.empty((0, 0, 0, 0))
 
 
 class Scenery:
@@ -29,7 +32,7 @@ class Scenery:
         self._bodies: Sequence[Body] = ()
         self._share = 0.0
         self._duration = 1.0
-        self.motion = NO_MOTION
+        self.motion = no_motion()
 
     def begin_frame(self, bodies: Sequence[Body], duration: float) -> None:
         self._bodies, self._duration = bodies, duration
@@ -48,15 +51,14 @@ class Scenery:
         self._share = share
         moving = [body for body in self._bodies if body.travel is not None and body.role in ("OBSTACLE", "OUTFLOW")]
         self.terrain = self._still.copy() if moving else self._still
-        self.motion = np.zeros((3, *self._domain.shape), np.float32) if moving else NO_MOTION
+        self.motion = device.zeros((3, *self._domain.shape)) if moving else no_motion()
         for body in moving:
             voxels = self._stamp(body, self.terrain)
             if voxels is not None and body.role == "OBSTACLE":
                 assert body.travel is not None and voxels.nearby is not None
                 nearby = np.where(voxels.mask & (self._still[voxels.box] != SOLID), voxels.nearby, np.int32(-1))
-                velocity = body.travel / np.float32(self._duration)
-                cells = Spans.inside(nearby.shape, 0)
-                surface_motion(cells, nearby, body.at(share), body.triangles, velocity, voxels.start, self.motion)
+                mesh = map(device.upload, (body.at(share), body.triangles, body.travel / np.float32(self._duration)))
+                surface_motion(Spans.inside(nearby.shape, 0), nearby, *mesh, voxels.start, self.motion)
 
     def top_speed(self) -> float:
         """Of the obstacles that come near the domain in this frame, along any axis."""
@@ -88,24 +90,32 @@ class Scenery:
 
     def overlap(self, wall: Body, emitter: Voxels) -> bool:
         """Whether an obstacle or an outflow covers any of an emitter's cells."""
-        terrain = np.full(self._domain.shape, AIR, np.uint8)
+        terrain = device.full(self._domain.shape, AIR, np.uint8)
         self._stamp(wall, terrain)
-        return bool((terrain[emitter.box][emitter.by_cell(emitter.mask) > 0] != AIR).any())
+        return bool(kinds_under(emitter, terrain) - {AIR})
 
     def _stamp(self, body: Body, terrain: Array) -> Voxels | None:
         voxels = self.voxels_of(body)
         if voxels is not None:
             box = terrain[voxels.box]
-            box[voxels.mask & (box != SOLID)] = SOLID if body.role == "OBSTACLE" else DRAIN
+            box[...] = np.where(
+                voxels.mask & (box != SOLID), np.uint8(SOLID if body.role == "OBSTACLE" else DRAIN), box
+            )
         return voxels
 
     def _empty_terrain(self) -> Array:
-        terrain = np.full(self._domain.shape, DRAIN, np.uint8)
+        terrain = device.full(self._domain.shape, DRAIN, np.uint8)
         terrain[1:-1, 1:-1, 1:-1] = AIR
         for side, is_open in enumerate(self._domain.open_sides):
             if not is_open:
                 np.moveaxis(terrain, side // 2, 0)[-(side % 2)] = SOLID
         return terrain
+
+
+def kinds_under(emitter: Voxels, terrain: Array) -> set[int]:
+    """The kinds of terrain in the cells that an emitter has voxels in."""
+    covered, box = emitter.by_cell(emitter.mask) > 0, terrain[emitter.box]
+    return {kind for kind in (AIR, SOLID, DRAIN) if device.download((covered & (box == kind)).any())}
 
 
 def _key(body: Body) -> Hashable:

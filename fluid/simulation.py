@@ -1,13 +1,16 @@
 """What liquid and smoke share: dividing a frame into substeps, and what is reported of it."""
 
+import functools
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.cells import bounds_of, dilated
+from ..kernels import device
+from ..kernels.cells import dilated, outline_of
 from ..kernels.language import Array
 from ..kernels.launch import Spans
 from ..kernels.smoke import to_centres
@@ -18,7 +21,7 @@ from .scenery import Scenery
 
 _OBSTACLE_CFL = 0.9  # a wall that moved a whole cell in a substep could jump over fluid
 _BLUR_CELLS = 2  # motion blur reads the velocity where the smoke is smeared to
-_BLOW_UP_SPEED = 1e9  # cells/s
+_BLOW_UP_SPEED = 1e8  # cells/s
 
 
 class BlowUpError(ArithmeticError):
@@ -34,7 +37,7 @@ class Stepping:
 
 @dataclass(frozen=True)
 class Volume:
-    """Grids over a box of cells, under Blender's names for them."""
+    """Grids over a box of cells, on the host, under Blender's names for them."""
 
     start: list[int]
     grids: dict[str, Array]
@@ -76,11 +79,11 @@ class Simulation(ABC):
         """The present state as grids. `scale` turns the velocity's components into the units wanted."""
 
     def state(self) -> dict[str, Array]:
-        """All that `restore` needs to carry on exactly."""
-        return {"pressure": self.projection.pressure, "clock": np.array([self.time, self.last_dt])}
+        """All that `restore` needs to carry on exactly, on the host."""
+        return {"pressure": device.download(self.projection.pressure), "clock": np.array([self.time, self.last_dt])}
 
     def restore(self, state: dict[str, Array]) -> None:
-        self.projection.pressure[...] = state["pressure"]
+        self.projection.pressure[...] = device.upload(state["pressure"])
         self.time, self.last_dt = state["clock"].tolist()
 
     def advance(self, bodies: Sequence[Body], duration: float) -> list[Convergence]:
@@ -110,15 +113,14 @@ class Simulation(ABC):
 
     def _volume_of(self, grids: dict[str, Array], scale: Array) -> Volume:
         """Cut the grids down to where they are not zero, and add the velocity there and a little beyond."""
-        wanted = np.logical_or.reduce([grid != 0 for grid in grids.values()])
-        wanted = dilated(wanted, _BLUR_CELLS)
-        start, stop = bounds_of(wanted) or ([1, 1, 1], [2, 2, 2])
+        wanted = dilated(functools.reduce(operator.or_, [grid != 0 for grid in grids.values()]), _BLUR_CELLS)
+        outline = outline_of(wanted)
+        start, stop = (outline.start, outline.stop) if outline else ([1, 1, 1], [2, 2, 2])
         box = tuple(map(slice, start, stop))
-        wanted = np.ascontiguousarray(wanted[box])
-        velocity = np.empty((*wanted.shape, 3), np.float32)
+        wanted = wanted[box].copy()
+        velocity = device.empty((*wanted.shape, 3))
         to_centres(
-            Spans.inside(wanted.shape, 0), self.velocity, wanted, np.array(start), scale.astype(np.float32), velocity
+            Spans.inside(wanted.shape, 0), self.velocity, wanted, tuple(start), tuple(map(float, scale)), velocity
         )
-        return Volume(
-            start, {**{name: np.ascontiguousarray(grid[box]) for name, grid in grids.items()}, "velocity": velocity}
-        )
+        cut = {name: grid[box].copy() for name, grid in grids.items()} | {"velocity": velocity}
+        return Volume(start, {name: device.download(grid) for name, grid in cut.items()})

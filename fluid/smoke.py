@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels import device
 from ..kernels import smoke as kernels
-from ..kernels.cells import AIR, FLUID, SOLID, bounds_of, dilated
+from ..kernels.cells import AIR, FLUID, SOLID, dilated, outline_of
 from ..kernels.language import Array
 from ..kernels.launch import Spans
+from ..kernels.maxima import largest_magnitudes
 from ..kernels.smoke import CENTRED, DENSITY, TEMPERATURE
 from ..solver.pressure import Convergence, PressureSolver
 from .bodies import Domain
@@ -31,10 +33,10 @@ class Smoke(Simulation):
         super().__init__(domain, stepping, solver)
         self.settings = settings
         shape = domain.shape
-        self.velocity = np.zeros((3, *shape), np.float32)
-        self.smoke = np.zeros((2, *shape), np.float32)  # density and temperature
-        self._paths = np.zeros((8, *shape), np.float32)
-        self._first, self._second = (np.zeros((1, *shape), np.float32) for _ in range(2))
+        self.velocity = device.zeros((3, *shape))
+        self.smoke = device.zeros((2, *shape))  # density and temperature
+        self._paths = device.zeros((8, *shape))
+        self._first, self._second = (device.zeros((1, *shape)) for _ in range(2))
         self._inside, self._faces = Spans.inside(shape), Spans.box((1, 1, 1), shape)
         self._terrain: Array | None = None
 
@@ -58,19 +60,20 @@ class Smoke(Simulation):
             self._terrain = terrain
             self._walls = np.flatnonzero(terrain != AIR)
             cells = np.where(terrain == AIR, np.uint8(FLUID), np.where(terrain == SOLID, terrain, np.uint8(AIR)))
-            self.projection.prepare(cells)
+            self.projection.prepare(cells, self._inside)
             self._room = (terrain != SOLID)[None].astype(np.float32)
             self._clear = ~dilated(terrain != AIR, _CLEAR_CELLS)
-        self.smoke.reshape(2, -1)[:, self._walls] = 0
+        for field in self.smoke:
+            field.reshape(-1)[self._walls] = 0
 
     def _advect(self, dt: float) -> None:
         """Through the terrain that the velocity was projected for."""
         reach = float(_CLEAR_CELLS)
         kernels.trace(self._inside, self.velocity, self._terrain, self._clear, self._room, reach, dt, self._paths)
-        if bounds := bounds_of((self.smoke != 0).any(axis=0)):
+        if outline := outline_of((self.smoke != 0).any(axis=0)):
             margin = math.ceil(2 * self.top_speed() * dt) + 2
-            start = [max(low - margin, 1) for low in bounds[0]]
-            stop = [min(high + margin, size - 1) for high, size in zip(bounds[1], self.domain.shape, strict=True)]
+            start = [max(low - margin, 1) for low in outline.start]
+            stop = [min(high + margin, size - 1) for high, size in zip(outline.stop, self.domain.shape, strict=True)]
             for channel, rate in ((DENSITY, self.settings.dissipation), (TEMPERATURE, self.settings.cooling)):
                 self._maccormack(
                     self.smoke[channel : channel + 1], CENTRED, Spans.box(start, stop), math.exp(-rate * dt)
@@ -80,13 +83,14 @@ class Smoke(Simulation):
 
     def _maccormack(self, field: Array, axis: int, spans: Spans, keep: float) -> None:
         if axis == CENTRED:
-            self._first[...] = self._second[...] = 0
+            self._first.fill(0)
+            self._second.fill(0)
         kernels.carry(spans, axis, self._paths, field, self._first)
         kernels.correct(spans, axis, self._paths, field, self._first, keep, self._second)
         field[...] = self._second
 
     def _add_forces(self, dt: float) -> None:
-        settings, gravity = self.settings, np.array(self.domain.gravity, np.float32)
+        settings, gravity = self.settings, tuple(map(float, self.domain.gravity))
         acceleration, spin = self._paths[:3], self._paths[3:7]  # the paths are done with, and their ghosts stay zero
         kernels.curl(self._inside, self.velocity, self.projection.cells, spin)
         strengths = float(settings.vorticity), self.smoke, float(settings.weight), float(settings.buoyancy)
@@ -96,11 +100,11 @@ class Smoke(Simulation):
 
     def _emit(self, *roles: str) -> None:
         for body, voxels in self.scenery.emitters(*roles):
-            covered = (voxels.by_cell(voxels.mask) / 8 * (self.scenery.terrain[voxels.box] == AIR)).astype(np.float32)
+            covered = (voxels.by_cell(voxels.mask) * (self.scenery.terrain[voxels.box] == AIR)).astype(np.float32) / 8
             density, temperature = self.smoke[:, *voxels.box]
-            np.maximum(density, covered * np.float32(body.density), out=density)
+            density[...] = np.maximum(density, covered * np.float32(body.density))
             wanted = covered * np.float32(body.temperature)
-            np.copyto(temperature, wanted, where=np.abs(wanted) > np.abs(temperature))
+            temperature[...] = np.where(abs(wanted) > abs(temperature), wanted, temperature)
             if any(body.velocity):
                 for axis, speed in enumerate(body.velocity):
                     for upper in range(2):
@@ -111,24 +115,24 @@ class Smoke(Simulation):
                         faces += covered * (np.float32(speed) - faces)
 
     def top_speed(self) -> float:
-        return float(max(self.velocity.max(), -self.velocity.min()))
+        return largest_magnitudes(self.velocity)[0]
 
     def top_acceleration(self) -> float:
-        hottest = max(self.smoke[TEMPERATURE].max(), -self.smoke[TEMPERATURE].min())
-        share = abs(self.settings.buoyancy) * hottest + abs(self.settings.weight) * self.smoke[DENSITY].max()
-        return float(share) * math.hypot(*self.domain.gravity)
+        densest, hottest = largest_magnitudes(*self.smoke)
+        share = abs(self.settings.buoyancy) * hottest + abs(self.settings.weight) * densest
+        return share * math.hypot(*self.domain.gravity)
 
     def regions(self) -> Array:
         return self.projection.cells
 
     def volume(self, scale: Array) -> Volume:
-        visible = self.smoke * (np.abs(self.smoke) > 1e-3).any(axis=0)
+        visible = self.smoke * (abs(self.smoke) > 1e-3).any(axis=0)
         return self._volume_of({"density": visible[DENSITY], "temperature": visible[TEMPERATURE]}, scale)
 
     def state(self) -> dict[str, Array]:
-        return {**super().state(), "velocity": self.velocity, "smoke": self.smoke}
+        return super().state() | {"velocity": device.download(self.velocity), "smoke": device.download(self.smoke)}
 
     def restore(self, state: dict[str, Array]) -> None:
         super().restore(state)
         self._follow_terrain()
-        self.velocity[...], self.smoke[...] = state["velocity"], state["smoke"]
+        self.velocity[...], self.smoke[...] = device.upload(state["velocity"]), device.upload(state["smoke"])

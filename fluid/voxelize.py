@@ -4,17 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels import device
 from ..kernels.language import Array
 from ..kernels.voxels import SEEN_INSIDE, SUBDIVISIONS, cross_lines, vote
 
 _MOST_OPEN = 0.3  # if more of the lines along an axis find a hole, the mesh is a sheet or a bowl, not a volume
+_WORK_ITEMS, _MOST_PARTS = 4096, 64  # a few large triangles are split up, to keep all threads busy
 
 
 @dataclass(frozen=True)
 class Voxels:
     """A box of whole cells, each divided into `scale`³ voxels."""
 
-    start: Array  # int64 (3): its first cell
+    start: tuple[int, ...]  # its first cell
     mask: Array  # bool
     scale: int
     nearby: Array | None = None  # int32: a triangle that passes next to the voxel, or -1
@@ -22,13 +24,15 @@ class Voxels:
     @property
     def box(self) -> tuple[slice, ...]:
         return tuple(
-            slice(low, low + size // self.scale) for low, size in zip(self.start.tolist(), self.mask.shape, strict=True)
+            slice(low, low + size // self.scale) for low, size in zip(self.start, self.mask.shape, strict=True)
         )
 
     def by_cell(self, voxels: Array) -> Array:
-        """Sum values on the voxels over each cell."""
+        """Count the true voxels of each cell."""
         nx, ny, nz = (size // self.scale for size in self.mask.shape)
-        summed: Array = voxels.reshape(nx, self.scale, ny, self.scale, nz, self.scale).sum(axis=(1, 3, 5))
+        summed: Array = voxels.reshape(nx, self.scale, ny, self.scale, nz, self.scale).sum(
+            axis=(1, 3, 5), dtype=np.int32
+        )
         return summed
 
 
@@ -42,9 +46,10 @@ def voxelize_emitter(vertices: Array, triangles: Array, shape: tuple[int, ...]) 
     voxels = _voxelize(vertices, triangles, np.ones(3, int), np.array(shape) - 1, 2, 1.0)
     if voxels is None:
         return None
-    if not voxels.mask.any():
+    if not device.download(voxels.mask.any()):
         places = np.floor((vertices[triangles].mean(axis=1) - voxels.start) * 2).astype(int)
-        voxels.mask[tuple(places[((places >= 0) & (places < voxels.mask.shape)).all(axis=1)].T)] = True
+        within = places[((places >= 0) & (places < voxels.mask.shape)).all(axis=1)]
+        voxels.mask.reshape(-1)[device.upload(np.ravel_multi_index(tuple(within.T), voxels.mask.shape))] = True
     return Voxels(voxels.start, voxels.mask, 2)
 
 
@@ -59,20 +64,24 @@ def _voxelize(
         return None
     samples = (vertices.astype(np.float64) - start) * scale - 0.5
     fixed = np.rint(np.clip(samples * SUBDIVISIONS, -(2**29), 2**29)).astype(np.int32)
-    spare = size + 1
-    layout = np.stack([size, [spare[1] * spare[2], spare[2], 1]], axis=1)
-    counters, votes, shell = (np.zeros(spare.prod(), dtype) for dtype in (np.int32, np.uint8, np.bool_))
+    nx, ny, nz = (size + 1).tolist()  # one spare sample
+    layout = tuple(size.tolist()), (ny * nz, nz, 1)
+    counters, votes, shell = (device.zeros(nx * ny * nz, dtype) for dtype in (np.int32, np.uint8, np.bool_))
+    parts = min(max(_WORK_ITEMS // len(triangles), 1), _MOST_PARTS)
+    mesh = parts * len(triangles), parts, device.upload(fixed), device.upload(triangles)
 
     openness = 0.0
     for axis in range(3):
-        cross_lines(len(triangles), fixed, triangles, axis, layout, False, counters, votes, shell)
-        hit, odd = vote(int(size.prod() // size[axis]), axis, layout, counters, votes)
+        cross_lines(*mesh, axis, *layout, False, counters, votes, shell)
+        hit, odd = vote(int(size.prod() // size[axis]), axis, *layout, counters, votes)
         openness = max(openness, odd / max(hit, 1))
     if openness > most_open:
-        votes[:] = 0
-    counters[:] = -1
+        votes.fill(0)
+    counters.fill(-1)
     for axis in range(3):
-        cross_lines(len(triangles), fixed, triangles, axis, layout, True, counters, votes, shell)
+        cross_lines(*mesh, axis, *layout, True, counters, votes, shell)
 
-    mask, nearby = (flat.reshape(spare)[:-1, :-1, :-1].copy() for flat in (shell | (votes == SEEN_INSIDE), counters))
-    return Voxels(start, mask, scale, nearby)
+    mask, nearby = (
+        flat.reshape(nx, ny, nz)[:-1, :-1, :-1].copy() for flat in (shell | (votes == SEEN_INSIDE), counters)
+    )
+    return Voxels(tuple(start.tolist()), mask, scale, nearby)

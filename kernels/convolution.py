@@ -6,7 +6,7 @@ Edge kernels index flat grids, whose first two strides are `plane` and `row`.
 """
 
 from .cells import any_in_window
-from .language import Array, f32, inline, u64
+from .language import Array, f32, i32, inline, u64
 from .launch import cell_kernel, item_kernel
 
 _MIXER = 0x5851F42D4C957F2D  # Knuth's 64-bit multiplier
@@ -125,4 +125,35 @@ def convolve_edge(
 @cell_kernel()
 def mix(i: int, j: int, k: int, wanted: Array, x1: Array, c1: float, c2: float, x2: Array) -> None:
     """x2 = c1 x1 + c2 x2 in the wanted cells, and zero in the others."""
-    x2[i, j, k] = f32(wanted[i, j, k]) * (c1 * x1[i, j, k] + c2 * x2[i, j, k])
+    value = c1 * x1[i, j, k] + c2 * x2[i, j, k]
+    x2[i, j, k] = value if wanted[i, j, k] else 0.0
+
+
+@inline
+def _reach(index: int, size: int) -> tuple[float, float]:
+    """Along one axis: whether a cell is a cell proper, and how many of its two neighbours are."""
+    return f32(index > 0) * f32(index < size - 1), f32(index > 1) + f32(index < size - 2)
+
+
+@inline
+def _weigh(weights: Array, first: int, centre: float, face: float, edge: float, corner: float) -> float:
+    return weights[first] * centre + weights[first + 1] * face + weights[first + 2] * edge + weights[first + 3] * corner
+
+
+@cell_kernel(sums=2, cost=4)
+def weigh_image(i: int, j: int, k: int, image: Array, bits: int, blocks: Array) -> tuple[float, float]:
+    """Sums, over all windows, the kernels of two affine blocks. It runs over the cells that the windows hold."""
+    x, beside_x = _reach(i, image.shape[0])
+    y, beside_y = _reach(j, image.shape[1])
+    z, beside_z = _reach(k, image.shape[2])
+    centre = x * y * z
+    face = beside_x * y * z + x * beside_y * z + x * y * beside_z
+    edge = x * beside_y * beside_z + beside_x * y * beside_z + beside_x * beside_y * z
+    corner = beside_x * beside_y * beside_z
+    share = 1.0 / f32(1 << (bits - 1))
+    air = share * f32(i32(image[i, j, k] & ((1 << bits) - 1)))
+    solid = share * f32(i32(image[i, j, k] >> bits))
+    return (
+        air * _weigh(blocks, 1, centre, face, edge, corner) + solid * _weigh(blocks, 5, centre, face, edge, corner),
+        air * _weigh(blocks, 10, centre, face, edge, corner) + solid * _weigh(blocks, 14, centre, face, edge, corner),
+    )

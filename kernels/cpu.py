@@ -14,7 +14,7 @@ import numpy as np
 from numba.core.compiler import Compiler
 
 from . import cpu_threads, language
-from .language import Array
+from .language import Array, Definition, Extent, Form, as_argument
 
 # Sums may be reordered, so that they vectorise, but NaN and infinity keep their meaning.
 _INTERNAL = {
@@ -23,10 +23,14 @@ _INTERNAL = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-_INTRINSICS = {language.atomic_add: cpu_threads.atomic_add, language.atomic_max: cpu_threads.atomic_max}
+_INTRINSICS = {
+    getattr(language, name): getattr(cpu_threads, name) for name in ("atomic_add", "atomic_max", "atomic_min")
+}
 _BLOCKS = 256  # fixed, so that sums are taken in the same order on any number of threads
+_LIGHT_WORK = 24_000  # cells of a plain stencil: below this, waking threads costs more than it saves
 
-_CELL_LOOP = """
+_LOOPS = {
+    Form.CELL: """
 def run(block, blocks, totals, spans, {arguments}):
     count = spans.shape[0]
     for span in range(block * count // blocks, (block + 1) * count // blocks):
@@ -36,14 +40,30 @@ def run(block, blocks, totals, spans, {arguments}):
         for k in range(intp(spans[span, 2]), intp(spans[span, 3])):
             {results}body(i, j, k, {arguments}); {add}
         {end}
-"""
-_ITEM_LOOP = """
+""",
+    Form.ITEM: """
 def run(block, blocks, totals, count, {arguments}):
     {begin}
     for item in range(block * count // blocks, (block + 1) * count // blocks):
         {results}body(item, {arguments}); {add}
     {end}
-"""
+""",
+    Form.DEPOSIT: """
+def run(block, blocks, totals, ranges, {arguments}):
+    count = ranges.shape[0]
+    for n in range(block * count // blocks, (block + 1) * count // blocks):
+        for particle in range(ranges[n, 0], ranges[n, 1]):
+            body(particle, {arguments})
+""",
+    Form.STAGED: """
+def run(block, blocks, totals, boxes, {arguments}):
+    for stage in range(boxes.shape[0]):
+        for i in range(intp(boxes[stage, 0]), intp(boxes[stage, 1])):
+            for j in range(1, intp(boxes[stage, 2])):
+                for k in range(1, intp(boxes[stage, 3])):
+                    body(i, j, k, stage, {arguments})
+""",
+}
 _LAUNCH = """
 def launch(spread, threads, blocks, totals, extent, {arguments}):
     fan_out(spread, threads, blocks, (blocks, totals, extent, {arguments}))
@@ -146,33 +166,47 @@ def _bind(function: Callable[..., Any]) -> tuple[Any, str]:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_INTERNAL)(plain), digest
 
 
-class Loop:
-    """A kernel compiled for the CPU. It compiles, or loads from the cache, on its first call."""
+@functools.cache
+def dispatcher(kernel: Definition) -> Any:
+    """The kernel's Numba function. It compiles, or loads from the cache, on its first call."""
+    function = kernel.function
+    body, digest = _bind(function)
+    digest = f"{function.__name__}_{digest}"
+    arguments = ", ".join(f"a{n}" for n in range(function.__code__.co_argcount - len(kernel.form.value.split(","))))
+    each = range(kernel.sums)
+    loop = _LOOPS[kernel.form].format(
+        arguments=arguments,
+        begin="; ".join(f"sum{n} = zero" for n in each),
+        results=", ".join(f"value{n}" for n in each) + " = " * bool(kernel.sums),
+        add="; ".join(f"sum{n} += value{n}" for n in each),
+        end="; ".join(f"totals[block, {n}] += sum{n}" for n in each),
+    )
+    zero = np.float32(0) if kernel.form is Form.CELL else np.float64(0)  # a row's sum may be float32; a block's not
+    run = _define(loop, __file__, "run", digest, {"body": body, "intp": np.intp, "zero": zero})
+    run = numba.njit(pipeline_class=_DistinctArrays, no_cpython_wrapper=True, **_INTERNAL)(run)
+    names = {"fan_out": cpu_threads.fan_out(run)}
+    launch = _define(_LAUNCH.format(arguments=arguments), __file__, "launch", digest, names)
+    return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True)(launch)
 
-    def __init__(self, function: Callable[..., Any], indices: int, sums: int) -> None:
-        body, digest = _bind(function)
-        digest = f"{function.__name__}_{digest}"
-        arguments = ", ".join(f"a{n}" for n in range(function.__code__.co_argcount - indices))
-        each = range(sums)
-        loop = (_CELL_LOOP if indices == 3 else _ITEM_LOOP).format(
-            arguments=arguments,
-            begin="; ".join(f"sum{n} = zero" for n in each),
-            results=", ".join(f"value{n}" for n in each) + " = " * bool(sums),
-            add="; ".join(f"sum{n} += value{n}" for n in each),
-            end="; ".join(f"totals[block, {n}] += sum{n}" for n in each),
-        )
-        run = _define(loop, __file__, "run", digest, {"body": body, "intp": np.intp, "zero": np.float32(0)})
-        run = numba.njit(pipeline_class=_DistinctArrays, no_cpython_wrapper=True, **_INTERNAL)(run)
-        names = {"fan_out": cpu_threads.fan_out(run)}
-        launch = _define(_LAUNCH.format(arguments=arguments), __file__, "launch", digest, names)
-        self.launch = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True)(launch)
-        self.sums = sums
 
-    def __call__(self, extent: Array | int, count: int, threaded: bool, arguments: tuple[Any, ...]) -> Array:
-        """Run over `count` spans or items, and return each block's sums."""
+class Cpu:
+    name = "CPU"
+    small_cells = 1500
+    arrays = np
+
+    def download(self, array: Array) -> Array:
+        return array
+
+    def release_memory(self) -> None:
+        """NumPy keeps no pool."""
+
+    def launch(self, kernel: Definition, extent: Extent, arguments: tuple[Any, ...], totals: Array | None) -> None:
+        threaded = extent.count * kernel.cost > _LIGHT_WORK
+        over, count = (extent.count,) * 2 if extent.table is None else (extent.table, len(extent.table))
         blocks = min(count, _BLOCKS if threaded else 1)
-        totals = np.zeros((blocks, self.sums))
-        spread = cpu_threads.spreader().address
+        by_block = np.zeros((blocks, kernel.sums))
+        spread, run = cpu_threads.spreader().address, dispatcher(kernel)
         with _launching:
-            self.launch(spread, _threads if threaded else 1, blocks, totals, extent, *arguments)
-        return totals
+            run(spread, _threads if threaded else 1, blocks, by_block, over, *map(as_argument, arguments))
+        if totals is not None:
+            np.add.reduce(by_block, out=totals)

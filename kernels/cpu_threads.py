@@ -35,6 +35,7 @@ def _atomic(operation: str) -> Any:
 
 atomic_add = _atomic("add")
 atomic_max = _atomic("max")
+atomic_min = _atomic("min")
 
 
 @intrinsic

@@ -1,8 +1,10 @@
 """The subset of Python that kernels are written in, which both Numba and `cupyx.jit` accept.
 
-- Arguments are C-contiguous arrays and scalars. An array that is written is passed only once.
+- Arguments are C-contiguous arrays, scalars, and tuples of numbers, which the kernel sees as arrays.
+- An array that is written is passed only once.
 - A float literal, a float constant and a `float` argument are float32. Pass `np.float64` for more.
 - Cast an integer with `f32` before it meets a float: Numba would widen the result to float64.
+- Integers may be 32-bit. Cast with `i64` before a product that could pass 2^31.
 - Indices are never negative and are not checked.
 - There is no `break`, `continue`, chained comparison, default argument, nested function or local array.
 - A variable keeps the type of its first value.
@@ -10,7 +12,9 @@
 - Its result must not depend on the order in which its cells or items run.
 """
 
+import enum
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -29,17 +33,67 @@ floor: Callable[[float], float] = np.floor
 sqrt: Callable[[float], float] = np.sqrt
 
 
-def atomic_add(array: Array, index: int, value: int) -> int:
-    """Add to an element of a flat int32 array and return its old value. Each device supplies its own."""
-    raise TypeError("atomic_add can only be called from a kernel")
+class Form(enum.Enum):
+    """What a kernel runs over, as `launch` describes."""
+
+    CELL = "i, j, k"
+    ITEM = "item"
+    DEPOSIT = "particle"
+    STAGED = "i, j, k, stage"
 
 
-def atomic_max(array: Array, index: int, value: int) -> int:
-    """Raise an element of a flat int32 array and return its old value. Each device supplies its own."""
-    raise TypeError("atomic_max can only be called from a kernel")
+@dataclass(frozen=True, eq=False)
+class Definition:
+    function: Callable[..., Any]
+    form: Form
+    sums: int
+    cost: int
+
+
+@dataclass(frozen=True, eq=False)
+class Extent:
+    """What one launch runs over."""
+
+    table: Any  # an array with a row for each span, range or stage; None for items
+    count: int  # of cells or items
+    longest: int = 0  # no span has more cells
+
+
+def as_argument(value: Any) -> Any:
+    """A Python value as kernels take it."""
+    if type(value) is tuple:
+        return np.array(value, np.float32 if any(isinstance(number, float) for number in value) else np.int64)
+    return np.float32(value) if type(value) is float else value
 
 
 def inline(function: Function) -> Function:
     """Mark a function that kernels may call."""
     function.is_inline = True  # type: ignore[attr-defined]
     return function
+
+
+# Each device supplies its own atomics. They change an element of a flat array and return its old value.
+
+
+def atomic_add(array: Array, index: int, value: int) -> int:
+    """For int32 and uint64."""
+    raise TypeError("atomic_add can only be called from a kernel")
+
+
+def atomic_max(array: Array, index: int, value: int) -> int:
+    """For int32."""
+    raise TypeError("atomic_max can only be called from a kernel")
+
+
+def atomic_min(array: Array, index: int, value: int) -> int:
+    """For int32."""
+    raise TypeError("atomic_min can only be called from a kernel")
+
+
+@inline
+def deposit(grid: Array, channel: int, i: int, j: int, k: int, amount: float) -> None:
+    """Add a particle's share to a node. A GPU does it in fixed point, so that the order does not matter."""
+    grid[channel, i, j, k] += amount
+
+
+FIXED_POINT = 2.0**32

@@ -2,74 +2,79 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from . import cpu
-from .language import Array
+from . import device
+from .language import Array, Definition, Extent, Form
 
-_LIGHT_WORK = 24_000  # cells of a plain stencil: below this, waking threads costs more than it saves
+Decorator = Callable[[Callable[..., Any]], "Kernel"]
 
 
-@dataclass(frozen=True)
-class Spans:
-    """Cells, as runs along the last axis."""
-
-    runs: Array  # int32 (count, 4): i, j, first k, and one past the last k
-    cells: int
+class Spans(Extent):
+    """Cells, as runs along the last axis. The table is int32 (count, 4): i, j, first k, and one past the last k."""
 
     @staticmethod
     def box(start: Sequence[int] | Array, stop: Sequence[int] | Array) -> "Spans":
-        size = [max(high - low, 0) for low, high in zip(start, stop, strict=True)]
-        runs = np.empty((size[0], size[1], 4), np.int32)
-        runs[..., 0] = np.arange(start[0], start[0] + size[0])[:, None]
-        runs[..., 1] = np.arange(start[1], start[1] + size[1])
-        runs[..., 2:] = start[2], stop[2]
-        return Spans(runs.reshape(-1, 4), size[0] * size[1] * size[2])
+        (i, j, k), (nx, ny, nz) = map(int, start), (max(int(b - a), 0) for a, b in zip(start, stop, strict=True))
+        table = device.empty((nx, ny, 4), np.int32)
+        table[..., 0] = device.arange(i, i + nx)[:, None]
+        table[..., 1] = device.arange(j, j + ny)
+        table[..., 2], table[..., 3] = k, k + nz
+        return Spans(table.reshape(nx * ny, 4), nx * ny * nz, nz)
 
     @staticmethod
-    @functools.lru_cache(maxsize=64)
     def inside(shape: tuple[int, ...], margin: int = 1) -> "Spans":
         """The cells of a grid, less `margin` layers on every side."""
-        return Spans.box([margin] * 3, [size - margin for size in shape])
+        return _inside(device.current(), shape, margin)
 
 
-class Kernel:
-    """A function of one cell or one item. Call it with the spans or the count, then its other arguments."""
+@functools.lru_cache(maxsize=32)
+def _inside(_device: device.Device, shape: tuple[int, ...], margin: int) -> Spans:
+    return Spans.box([margin] * 3, [size - margin for size in shape])
 
-    def __init__(self, function: Callable[..., Any], indices: int, sums: int, cost: int) -> None:
-        self.function = function
-        self.indices = indices
-        self.sums = sums
-        self.cost = cost
 
-    @functools.cached_property
-    def on_cpu(self) -> cpu.Loop:
-        return cpu.Loop(self.function, self.indices, self.sums)
+class Kernel(Definition):
+    """Call it with its extent or its count, then its other arguments."""
 
-    def __call__(self, extent: Spans | int, *arguments: Any) -> Any:
-        arguments = tuple(np.float32(value) if type(value) is float else value for value in arguments)
-        if isinstance(extent, Spans):
-            totals = self.on_cpu(extent.runs, len(extent.runs), extent.cells * self.cost > _LIGHT_WORK, arguments)
-        else:
-            totals = self.on_cpu(int(extent), int(extent), extent * self.cost > _LIGHT_WORK, arguments)
-        if not self.sums:
+    def __call__(self, extent: Extent | int, *arguments: Any) -> Any:
+        """Returns the sums, if there are any."""
+        totals = device.empty(self.sums, np.float64) if self.sums else None
+        self.into(totals, extent, *arguments)
+        if totals is None:
             return None
-        sums = totals.sum(axis=0).tolist()
+        sums = device.download(totals).tolist()
         return sums if self.sums > 1 else sums[0]
 
+    def into(self, totals: Array | None, extent: Extent | int, *arguments: Any) -> None:
+        """Leave the sums on the device, in a float64 array."""
+        extent = extent if isinstance(extent, Extent) else Extent(None, int(extent))
+        device.current().launch(self, extent, arguments, totals)
 
-def cell_kernel(sums: int = 0, cost: int = 1) -> Callable[[Callable[..., Any]], Kernel]:
-    """For a function `(i, j, k, ...)`.
+
+def cell_kernel(sums: int = 0, cost: int = 1) -> Decorator:
+    """For a function `(i, j, k, ...)`, launched over `Spans`.
 
     If it returns `sums` floats, a launch returns their totals, which do not depend on the thread count.
     `cost` is its rough work per cell, in plain stencils, and decides when threads are worth waking.
     """
-    return lambda function: Kernel(function, 3, sums, cost)
+    return lambda function: Kernel(function, Form.CELL, sums, cost)
 
 
-def item_kernel(sums: int = 0, cost: int = 1) -> Callable[[Callable[..., Any]], Kernel]:
+def item_kernel(sums: int = 0, cost: int = 1) -> Decorator:
     """For a function `(n, ...)` of one particle, triangle, column or list entry. See `cell_kernel`."""
-    return lambda function: Kernel(function, 1, sums, cost)
+    return lambda function: Kernel(function, Form.ITEM, sums, cost)
+
+
+def deposit_kernel(cost: int) -> Decorator:
+    """For a function `(particle, ...)` that calls `deposit`. `sorting.Order.deposit` launches it."""
+    return lambda function: Kernel(function, Form.DEPOSIT, 0, cost)
+
+
+def staged_kernel(function: Callable[..., Any]) -> Kernel:
+    """For a function `(i, j, k, stage, ...)`: one launch runs over one small box after another.
+
+    Its extent's table is int32 (stages, 4): the first i, and one past the last i, j and k. j and k begin at 1.
+    """
+    return Kernel(function, Form.STAGED, 0, 0)

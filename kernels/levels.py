@@ -10,10 +10,26 @@ def _sum_square(grid: Array, i: int, j: int, k: int) -> float:
     return grid[i, j - 1, k - 1] + grid[i, j - 1, k] + grid[i, j, k - 1] + grid[i, j, k]
 
 
+@inline
+def sum_children(fine: Array, i: int, j: int, k: int) -> float:
+    """Of the block whose last cell is (i, j, k)."""
+    return _sum_square(fine, i - 1, j, k) + _sum_square(fine, i, j, k)
+
+
 @cell_kernel(cost=3)
 def pool(i: int, j: int, k: int, fine: Array, scale: float, coarse: Array) -> None:
     """`scale` times the sum of the eight children."""
-    coarse[i, j, k] = scale * (_sum_square(fine, 2 * i - 1, 2 * j, 2 * k) + _sum_square(fine, 2 * i, 2 * j, 2 * k))
+    coarse[i, j, k] = scale * sum_children(fine, 2 * i, 2 * j, 2 * k)
+
+
+@inline
+def _any_in_square(mask: Array, i: int, j: int, k: int) -> bool:
+    return mask[i, j - 1, k - 1] | mask[i, j - 1, k] | mask[i, j, k - 1] | mask[i, j, k]
+
+
+@cell_kernel()
+def pool_mask(i: int, j: int, k: int, fine: Array, coarse: Array) -> None:
+    coarse[i, j, k] = _any_in_square(fine, 2 * i - 1, 2 * j, 2 * k) | _any_in_square(fine, 2 * i, 2 * j, 2 * k)
 
 
 @cell_kernel(cost=4)
@@ -58,6 +74,25 @@ def _in_series(excess: Array, i: int, j: int, k: int, distance: float) -> float:
     return lower / (1.0 + distance * lower) + upper / (1.0 + distance * upper)
 
 
+@inline
+def coarse_cell(
+    a: int, b: int, c: int, diagonal: Array, faces: Array, excess: Array, gain: float, distance: float
+) -> tuple[float, float, float, float]:
+    """The three lower couplings and the excess of the block whose first cell is (a, b, c).
+
+    Couplings are averaged across each coarse face, so that thin walls survive. A child's coupling to air
+    is put in series with the `distance` from its centre to its parent's.
+    """
+    lower = _in_series(excess, a, b, c + 1, distance) + _in_series(excess, a, b + 1, c + 1, distance)
+    upper = _in_series(excess, a + 1, b, c + 1, distance) + _in_series(excess, a + 1, b + 1, c + 1, distance)
+    return (
+        _coarse_face(diagonal, faces, 0, a, b, c, 1, 0, 0),
+        _coarse_face(diagonal, faces, 1, a, b, c, 0, 1, 0),
+        _coarse_face(diagonal, faces, 2, a, b, c, 0, 0, 1),
+        0.25 * gain * (lower + upper),
+    )
+
+
 @cell_kernel(cost=10)
 def coarsen_matrix(
     i: int,
@@ -71,29 +106,26 @@ def coarsen_matrix(
     coarse_faces: Array,
     coarse_excess: Array,
 ) -> None:
-    """Average the couplings across each coarse face, so that thin walls survive.
+    x, y, z, to_air = coarse_cell(2 * i - 1, 2 * j - 1, 2 * k - 1, diagonal, faces, excess, gain, distance)
+    coarse_faces[0, i, j, k] = x
+    coarse_faces[1, i, j, k] = y
+    coarse_faces[2, i, j, k] = z
+    coarse_excess[i, j, k] = to_air
 
-    A child's coupling to air is put in series with the `distance` from its centre to its parent's.
-    """
-    a = 2 * i - 1
-    b = 2 * j - 1
-    c = 2 * k - 1
-    coarse_faces[0, i, j, k] = _coarse_face(diagonal, faces, 0, a, b, c, 1, 0, 0)
-    coarse_faces[1, i, j, k] = _coarse_face(diagonal, faces, 1, a, b, c, 0, 1, 0)
-    coarse_faces[2, i, j, k] = _coarse_face(diagonal, faces, 2, a, b, c, 0, 0, 1)
-    lower = _in_series(excess, a, b, c + 1, distance) + _in_series(excess, a, b + 1, c + 1, distance)
-    upper = _in_series(excess, a + 1, b, c + 1, distance) + _in_series(excess, a + 1, b + 1, c + 1, distance)
-    coarse_excess[i, j, k] = 0.25 * gain * (lower + upper)
+
+@inline
+def diagonal_of(i: int, j: int, k: int, faces: Array, excess: Array) -> float:
+    lower = faces[0, i, j, k] + faces[1, i, j, k] + faces[2, i, j, k]
+    return excess[i, j, k] + lower + faces[0, i + 1, j, k] + faces[1, i, j + 1, k] + faces[2, i, j, k + 1]
 
 
 @cell_kernel()
 def sum_diagonal(i: int, j: int, k: int, faces: Array, excess: Array, diagonal: Array) -> None:
-    lower = faces[0, i, j, k] + faces[1, i, j, k] + faces[2, i, j, k]
-    diagonal[i, j, k] = excess[i, j, k] + lower + faces[0, i + 1, j, k] + faces[1, i, j + 1, k] + faces[2, i, j, k + 1]
+    diagonal[i, j, k] = diagonal_of(i, j, k, faces, excess)
 
 
 @inline
-def _masked_residual(i: int, j: int, k: int, diagonal: Array, faces: Array, b: Array, x: Array) -> float:
+def masked_residual(i: int, j: int, k: int, diagonal: Array, faces: Array, b: Array, x: Array) -> float:
     value = b[i, j, k] - product(i, j, k, diagonal, faces, x)
     return value if diagonal[i, j, k] > 0.0 else 0.0
 
@@ -105,7 +137,7 @@ def over_diagonal(value: float, diagonal: float) -> float:
 
 @cell_kernel()
 def residual(i: int, j: int, k: int, diagonal: Array, faces: Array, b: Array, x: Array, out: Array) -> None:
-    out[i, j, k] = _masked_residual(i, j, k, diagonal, faces, b, x)
+    out[i, j, k] = masked_residual(i, j, k, diagonal, faces, b, x)
 
 
 @cell_kernel()

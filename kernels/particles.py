@@ -1,12 +1,9 @@
-"""Liquid particles: to the grid, back from it, and through it.
-
-Kernels that add to a grid take `ranges` of sorted particles that lie too far apart to touch the same node.
-So they need no atomics, and every sum is taken in the same order each time.
-"""
+"""Liquid particles: to the grid, back from it, and through it."""
 
 from .cells import AIR, DRAIN, FLUID, SOLID
-from .language import Array, Vector, atomic_add, f32, i32, inline, sqrt
-from .launch import cell_kernel, item_kernel
+from .language import Array, Vector, deposit, f32, i32, inline, sqrt
+from .launch import cell_kernel, deposit_kernel, item_kernel
+from .maxima import raise_to
 from .projection import UNKNOWN, open_weight
 from .sampling import clamp, slide, velocity_at
 
@@ -14,36 +11,67 @@ PER_CELL = 8
 GONE = -1.0  # the x of a particle that the next sort drops
 _TRUSTED_REACH = 1.5  # cells from a particle within which the velocity has been extrapolated
 _DENSITY_NOISE = 0.03  # evenly spread particles vary by this much
+MARGIN = 3  # cells round the particles that a substep works on
+SPEED_STEPS = 16  # to a cell a second
+_TOP_SPEED = 1.2e8  # cells/s: as much as fits
 
 
-@item_kernel(cost=400)
-def mark_fluid(column: int, starts: Array, position: Array, velocity: Array, cells: Array, extents: Array) -> None:
-    """Mark the cells that hold a particle. `extents` gets the column's lowest and highest k and top speed."""
-    i = column // cells.shape[1]
-    j = column % cells.shape[1]
-    lowest = 1e9
-    highest = -1e9
-    fastest = 0.0
-    for particle in range(starts[column], starts[column + 1]):
-        z = position[particle, 2]
-        if cells[i, j, i32(z)] != SOLID:
-            cells[i, j, i32(z)] = FLUID
-        lowest = min(lowest, z)
-        highest = max(highest, z)
-        u = velocity[particle, 0]
-        v = velocity[particle, 1]
-        w = velocity[particle, 2]
-        speed = u * u + v * v + w * w
-        fastest = max(fastest, speed if speed < 1e30 else 1e30)
-    extents[0, i, j] = lowest
-    extents[1, i, j] = highest
-    extents[2, i, j] = sqrt(fastest)
+@item_kernel(cost=5)
+def mark_fluid(particle: int, position: Array, velocity: Array, cells: Array, extents: Array) -> None:
+    """Mark the cells that hold a particle.
+
+    `extents` begins as zeros. For each column it gets the distance from its lowest particle to the top, and
+    one past its highest. Last comes the top speed, in `SPEED_STEPS`.
+    """
+    i = i32(position[particle, 0])
+    j = i32(position[particle, 1])
+    k = i32(position[particle, 2])
+    if cells[i, j, k] == AIR:
+        cells[i, j, k] = FLUID
+    column = i * cells.shape[1] + j
+    raise_to(extents, 2 * column, i32(cells.shape[2] - k))
+    raise_to(extents, 2 * column + 1, i32(k + 1))
+    u = velocity[particle, 0]
+    v = velocity[particle, 1]
+    w = velocity[particle, 2]
+    speed = sqrt(u * u + v * v + w * w)
+    raise_to(extents, extents.shape[0] - 1, i32((speed if speed < _TOP_SPEED else _TOP_SPEED) * f32(SPEED_STEPS)))
+
+
+@inline
+def _set_span(spans: Array, which: int, column: int, i: int, j: int, start: int, stop: int) -> float:
+    spans[which, column, 0] = i
+    spans[which, column, 1] = j
+    spans[which, column, 2] = start
+    spans[which, column, 3] = max(start, stop)
+    return f32(max(stop - start, 0))
+
+
+@item_kernel(sums=3, cost=30)
+def span_columns(column: int, extents: Array, shape: Array, spans: Array) -> tuple[float, float, float]:
+    """Three spans for each column: from its lowest particle to its highest, all within `MARGIN` of such cells,
+    and those of them that have lower neighbours. Sums the first two's cells, and passes the top speed on.
+    """
+    i = column // shape[1]
+    j = column % shape[1]
+    down = i32(0)
+    up = i32(0)
+    for a in range(max(i - MARGIN, 0), min(i + MARGIN + 1, shape[0])):
+        for b in range(max(j - MARGIN, 0), min(j + MARGIN + 1, shape[1])):
+            down = max(down, extents[2 * (a * shape[1] + b)])
+            up = max(up, extents[2 * (a * shape[1] + b) + 1])
+    start = max(shape[2] - down - MARGIN, 0)
+    stop = min(up + MARGIN, shape[2]) * (up > 0)
+    wet = _set_span(spans, 0, column, i, j, shape[2] - extents[2 * column], extents[2 * column + 1])
+    near = _set_span(spans, 1, column, i, j, start, stop)
+    _set_span(spans, 2, column, i, j, max(start, 1), stop * (min(i, j) > 0))
+    return wet, near, f32(extents[extents.shape[0] - 1]) * f32(column == 0) / f32(SPEED_STEPS)
 
 
 @inline
 def _add_row(grid: Array, channel: int, i: int, j: int, k: int, along: float, amount: float) -> None:
-    grid[channel, i, j, k] += amount - amount * along
-    grid[channel, i, j, k + 1] += amount * along
+    deposit(grid, channel, i, j, k, amount - amount * along)
+    deposit(grid, channel, i, j, k + 1, amount * along)
 
 
 @inline
@@ -62,21 +90,19 @@ def _splat(grid: Array, channel: int, x: float, y: float, z: float, amount: floa
     _add_row(grid, channel, i + 1, j + 1, k, along_z, far * along_y)
 
 
-@item_kernel(cost=20_000)
-def splat_momentum(n: int, ranges: Array, position: Array, velocity: Array, momentum: Array, mass: Array) -> None:
+@deposit_kernel(cost=30)
+def splat_momentum(particle: int, position: Array, velocity: Array, momentum: Array, mass: Array) -> None:
     for axis in range(3):
-        for particle in range(ranges[n, 0], ranges[n, 1]):
-            x = position[particle, 0] - 0.5 * f32(axis != 0)
-            y = position[particle, 1] - 0.5 * f32(axis != 1)
-            z = position[particle, 2] - 0.5 * f32(axis != 2)
-            _splat(momentum, axis, x, y, z, velocity[particle, axis])
-            _splat(mass, axis, x, y, z, 1.0)
+        x = position[particle, 0] - 0.5 * f32(axis != 0)
+        y = position[particle, 1] - 0.5 * f32(axis != 1)
+        z = position[particle, 2] - 0.5 * f32(axis != 2)
+        _splat(momentum, axis, x, y, z, velocity[particle, axis])
+        _splat(mass, axis, x, y, z, 1.0)
 
 
-@item_kernel(cost=5_000)
-def splat_count(n: int, ranges: Array, position: Array, counts: Array) -> None:
-    for particle in range(ranges[n, 0], ranges[n, 1]):
-        _splat(counts, 0, position[particle, 0] - 0.5, position[particle, 1] - 0.5, position[particle, 2] - 0.5, 1.0)
+@deposit_kernel(cost=8)
+def splat_count(particle: int, position: Array, counts: Array) -> None:
+    _splat(counts, 0, position[particle, 0] - 0.5, position[particle, 1] - 0.5, position[particle, 2] - 0.5, 1.0)
 
 
 @cell_kernel()
@@ -163,7 +189,7 @@ def _air_in_plane(cells: Array, i: int, j: int, k: int) -> int:
 @inline
 def fullness(i: int, j: int, k: int, cells: Array, counts: Array) -> tuple[float, bool]:
     """The particles' density over the rest density, allowing for solids; and whether air is near."""
-    room = f32(PER_CELL) * 0.421875 * open_weight(cells, i, j, k, 1.0 / 6.0)  # a cell keeps (3/4)^3 of its own
+    room = f32(PER_CELL * 0.421875) * open_weight(cells, i, j, k, 1.0 / 6.0)  # a cell keeps (3/4)^3 of its own
     air = _air_in_plane(cells, i - 1, j, k) | _air_in_plane(cells, i, j, k) | _air_in_plane(cells, i + 1, j, k)
     return counts[0, i, j, k] / max(room, 1.0), air != 0
 
@@ -175,16 +201,3 @@ def crowding(i: int, j: int, k: int, cells: Array, counts: Array, out: Array) ->
     excess = density - 1.0
     excess -= clamp(excess, -_DENSITY_NOISE, _DENSITY_NOISE)
     out[i, j, k] = clamp(excess, 0.0 if near_air else -0.5, 1.0)
-
-
-@item_kernel(cost=3)
-def find_in_emitter(particle: int, position: Array, mask: Array, start: Array, remove: bool, occupied: Array) -> None:
-    """Remove the particles in an emitter's half-size voxels, or note which voxels they occupy."""
-    x = 2.0 * (position[particle, 0] - f32(start[0]))
-    y = 2.0 * (position[particle, 1] - f32(start[1]))
-    z = 2.0 * (position[particle, 2] - f32(start[2]))
-    if min(x, y, z) >= 0.0 and x < f32(mask.shape[0]) and y < f32(mask.shape[1]) and z < f32(mask.shape[2]):
-        if not remove:
-            atomic_add(occupied, (i32(x) * mask.shape[1] + i32(y)) * mask.shape[2] + i32(z), 1)
-        elif mask[i32(x), i32(y), i32(z)]:
-            position[particle, 0] = GONE

@@ -6,8 +6,10 @@ wherever the diagonal is, which is what drops air and solid cells from the stenc
 """
 
 from .cells import AIR, FLUID, SOLID
-from .language import Array, f32, f64, inline
+from .language import Array, f32, f64, i64, inline
 from .launch import cell_kernel, item_kernel
+
+SQUARES, BROKEN, STEP = 0, 1, 2  # PSDO's `status`: the residual's squared norm, a breakdown, and the step's length
 
 
 @inline
@@ -36,16 +38,27 @@ def _count_neighbours(i: int, j: int, k: int, cells: Array, kind: int) -> float:
 
 
 @cell_kernel()
-def assemble(i: int, j: int, k: int, cells: Array, diagonal: Array, excess: Array) -> None:
+def assemble(i: int, j: int, k: int, cells: Array, diagonal: Array, excess: Array, unknowns: Array) -> None:
     """The paper's matrix. `excess` is the part of the diagonal that couples the cell to air."""
     fluid = f32(cells[i, j, k] == FLUID)
-    diagonal[i, j, k] = fluid * (6.0 - _count_neighbours(i, j, k, cells, SOLID))
+    degree = fluid * (6.0 - _count_neighbours(i, j, k, cells, SOLID))
+    diagonal[i, j, k] = degree
+    unknowns[i, j, k] = degree > 0.0
     excess[i, j, k] = fluid * _count_neighbours(i, j, k, cells, AIR)
 
 
 @cell_kernel(cost=2)
 def assemble_weighted(
-    i: int, j: int, k: int, cells: Array, openings: Array, ghost: Array, diagonal: Array, excess: Array, faces: Array
+    i: int,
+    j: int,
+    k: int,
+    cells: Array,
+    openings: Array,
+    ghost: Array,
+    diagonal: Array,
+    excess: Array,
+    unknowns: Array,
+    faces: Array,
 ) -> None:
     """The matrix for faces that are partly open, with `ghost` added to the diagonal."""
     fluid = f32(cells[i, j, k] == FLUID)
@@ -63,24 +76,36 @@ def assemble_weighted(
         to_fluid += lower * f32(below == FLUID) + upper * f32(above == FLUID)
         to_air += lower * f32(below == AIR) + upper * f32(above == AIR)
     diagonal[i, j, k] = fluid * (to_fluid + to_air)
+    unknowns[i, j, k] = fluid * (to_fluid + to_air) > 0.0
     excess[i, j, k] = fluid * to_air
 
 
-@cell_kernel(sums=1)
-def gather(
-    i: int, j: int, k: int, grid: Array, di: int, dj: int, dk: int, scale: float, diagonal: Array, out: Array
-) -> float:
-    """Copy the unknowns' values out of a larger grid, scaled. Sums their squares."""
-    value = scale * f64(grid[i + di, j + dj, k + dk])
+@inline
+def _place(i: int, j: int, k: int, view: Array) -> int:
+    """Where a cell lies in a flat grid. A `view` is the three strides, then the place of cell (0, 0, 0)."""
+    return i64(i) * view[0] + i64(j) * view[1] + i64(k) * view[2] + view[3]
+
+
+@cell_kernel()
+def cut_out(i: int, j: int, k: int, grid: Array, view: Array, cells: Array, fluid: Array) -> None:
+    kind = grid[_place(i, j, k, view)]
+    cells[i, j, k] = kind
+    fluid[i, j, k] = kind == FLUID
+
+
+@cell_kernel(sums=1, cost=2)
+def gather(i: int, j: int, k: int, grid: Array, view: Array, scale: float, diagonal: Array, out: Array) -> float:
+    """Copy the unknowns' values out of a larger, flat grid, scaled. Sums their squares."""
+    value = scale * f64(grid[_place(i, j, k, view)])
     if diagonal[i, j, k] == 0.0:
         value = f64(0.0)
     out[i, j, k] = value
     return value * value
 
 
-@cell_kernel()
-def scatter(i: int, j: int, k: int, x: Array, scale: float, grid: Array, di: int, dj: int, dk: int) -> None:
-    grid[i + di, j + dj, k + dk] = scale * x[i, j, k]
+@cell_kernel(cost=2)
+def scatter(i: int, j: int, k: int, x: Array, scale: float, grid: Array, view: Array) -> None:
+    grid[_place(i, j, k, view)] = scale * x[i, j, k]
 
 
 @item_kernel(sums=1)
@@ -88,9 +113,9 @@ def total_magnitude(n: int, values: Array) -> float:
     return abs(f64(values[n]))
 
 
-@item_kernel()
-def clear(n: int, words: Array) -> None:
-    words[n] = 0
+@cell_kernel()
+def clear(i: int, j: int, k: int, grid: Array) -> None:
+    grid[i, j, k] = 0.0
 
 
 @cell_kernel(sums=1)
@@ -114,11 +139,33 @@ def probe(
     return z[i, j, k] * r[i, j, k], z[i, j, k] * az, p[i, j, k] * az, q[i, j, k] * az
 
 
+@item_kernel()
+def plan_step(
+    _n: int, sums: Array, earlier: int, slot: int, unit: float, energies: Array, parts: Array, status: Array
+) -> None:
+    """From `probe`'s sums, find z's `parts` along the earlier directions, latest first, and the step to take.
+
+    The earlier directions are A-orthogonal to each other and orthogonal to r, so all of that follows from
+    products with z. `energies` is a ring that holds each direction's d.Ad; the new one takes `slot`.
+    """
+    energy = sums[1]
+    for n in range(earlier):
+        overlap = sums[4 * (n >> 1) + 2 + (n & 1)]
+        part = overlap / energies[(slot - 1 - n + energies.shape[0]) % energies.shape[0]]
+        parts[n] = part
+        energy -= part * overlap
+    energies[slot] = energy
+    sound = energy > 0.0 and energy + abs(sums[0]) < 1e38
+    status[STEP] = unit * sums[0] / energy if sound else f64(0.0)
+    status[BROKEN] = f64(not sound)
+
+
 @cell_kernel()
 def descend(
-    i: int, j: int, k: int, d: Array, p: Array, along_p: float, q: Array, along_q: float, step: float, x: Array
+    i: int, j: int, k: int, d: Array, p: Array, q: Array, parts: Array, last: bool, status: Array, x: Array
 ) -> None:
-    """Take the parts along p and q out of the direction d, then move x along it."""
-    direction = d[i, j, k] - along_p * p[i, j, k] - along_q * q[i, j, k]
+    """Take two `parts`, along p and q, out of the direction d. If they are the `last`, move x along it."""
+    direction = d[i, j, k] - parts[0] * p[i, j, k] - parts[1] * q[i, j, k]
     d[i, j, k] = direction
-    x[i, j, k] += step * f64(direction)
+    if last and status[STEP] != 0.0:
+        x[i, j, k] += status[STEP] * f64(direction)

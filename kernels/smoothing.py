@@ -48,8 +48,8 @@ def _quadratic(block: Array, first: int, air: float, solid: float) -> float:
 @cell_kernel(cost=2)
 def smooth(i: int, j: int, k: int, nearby: Array, block: Array, x: Array, add: bool, out: Array) -> None:
     counts = nearby[i, j, k]
-    air = f32(i32(counts & 63)) * (1.0 / f32(FULL_COUNT))
-    solid = f32(i32(counts >> 8 & 63)) * (1.0 / f32(FULL_COUNT))
+    air = f32(i32(counts & 63)) * f32(1.0 / FULL_COUNT)
+    solid = f32(i32(counts >> 8 & 63)) * f32(1.0 / FULL_COUNT)
     faces = ring(x, i, j, k) + x[i, j, k - 1] + x[i, j, k + 1]
     edges = corners(x, i, j, k) + ring(x, i, j, k - 1) + ring(x, i, j, k + 1)
     value = _quadratic(block, 0, air, solid) * x[i, j, k] + _quadratic(block, 6, air, solid) * (

@@ -1,8 +1,8 @@
 """The field whose half-way level is the liquid's surface: smoothed density, plus blobs for what that loses."""
 
 from .cells import SOLID
-from .language import Array, f32, i32, inline
-from .launch import cell_kernel, item_kernel
+from .language import Array, deposit, f32, i32, inline
+from .launch import cell_kernel, deposit_kernel
 from .particles import fullness
 from .projection import open_weight
 from .sampling import centre_node, clamp, interpolate
@@ -61,27 +61,26 @@ def _voxels_near(position: float, start: int, size: int) -> tuple[int, int]:
     return max(first, 0), min(i32((position - f32(start) + _BLOB_RADIUS) * f32(DETAIL) + 1.5), size)
 
 
-@item_kernel(cost=20_000)
-def add_blobs(n: int, ranges: Array, position: Array, bulk: Array, start: Array, field: Array) -> None:
+@deposit_kernel(cost=15)
+def add_blobs(particle: int, position: Array, bulk: Array, start: Array, field: Array) -> None:
     """Keep drops and thin sheets. A blob fades as its particle nears the bulk, which leaves calm water smooth."""
-    for particle in range(ranges[n, 0], ranges[n, 1]):
-        x = position[particle, 0]
-        y = position[particle, 1]
-        z = position[particle, 2]
-        around = _bulk_at(bulk, x, y, z)
-        if around < 0.5:
-            height = min((0.5 - around) / 0.15, 1.0) * 0.95 / (1.0 + 10.0 * around)
-            first_i, stop_i = _voxels_near(x, start[0], field.shape[0])
-            first_j, stop_j = _voxels_near(y, start[1], field.shape[1])
-            first_k, stop_k = _voxels_near(z, start[2], field.shape[2])
-            for i in range(first_i, stop_i):
-                dx = _voxel_position(i, start[0]) - x
-                for j in range(first_j, stop_j):
-                    dy = _voxel_position(j, start[1]) - y
-                    for k in range(first_k, stop_k):
-                        dz = _voxel_position(k, start[2]) - z
-                        falloff = max(1.0 - (dx * dx + dy * dy + dz * dz) / (_BLOB_RADIUS * _BLOB_RADIUS), 0.0)
-                        field[i, j, k] += height * falloff * falloff
+    x = position[particle, 0]
+    y = position[particle, 1]
+    z = position[particle, 2]
+    around = _bulk_at(bulk, x, y, z)
+    if around < 0.5:
+        height = min((0.5 - around) / 0.15, 1.0) * 0.95 / (1.0 + 10.0 * around)
+        first_i, stop_i = _voxels_near(x, start[0], field.shape[1])
+        first_j, stop_j = _voxels_near(y, start[1], field.shape[2])
+        first_k, stop_k = _voxels_near(z, start[2], field.shape[3])
+        for i in range(first_i, stop_i):
+            dx = _voxel_position(i, start[0]) - x
+            for j in range(first_j, stop_j):
+                dy = _voxel_position(j, start[1]) - y
+                for k in range(first_k, stop_k):
+                    dz = _voxel_position(k, start[2]) - z
+                    falloff = max(1.0 - (dx * dx + dy * dy + dz * dz) / (_BLOB_RADIUS * _BLOB_RADIUS), 0.0)
+                    deposit(field, 0, i, j, k, height * falloff * falloff)
 
 
 @cell_kernel()

@@ -2,7 +2,7 @@
 
 Vertices are int32, in `SUBDIVISIONS` to a sample spacing, with sample n at the coordinate n. Exact
 arithmetic means that a line through a shared edge meets exactly one of its triangles. Grids are flat, and
-`layout` is (axis, 2): each axis's number of samples, and its stride.
+have that many `samples` and those `strides` along each axis.
 """
 
 from .language import Array, Vector, atomic_add, atomic_max, f32, floor, i32, i64, inline
@@ -34,22 +34,25 @@ def _samples_between(a: int, b: int, c: int, count: int) -> tuple[int, int]:
 
 @item_kernel(cost=60)
 def cross_lines(
-    triangle: int,
+    item: int,
+    parts: int,
     vertices: Array,
     triangles: Array,
     axis: int,
-    layout: Array,
+    samples: Array,
+    strides: Array,
     marking: bool,
     counters: Array,
     votes: Array,
     shell: Array,
 ) -> None:
-    """Find where a triangle crosses the lines along `axis`.
+    """Find where a triangle crosses the lines along `axis`. It is shared among `parts` items, by rows of lines.
 
     At first, count each crossing at the next sample, or in the spare one past the end. When `marking`,
     once the votes are in, note the triangle in `counters` at the samples on both sides; and if neither
     is inside, put the nearer in the `shell`, so that walls thinner than a cell still divide the grid.
     """
+    triangle = item // parts
     u = (axis + 1) % 3
     v = (axis + 2) % 3
     a = triangles[triangle, 0]
@@ -67,10 +70,11 @@ def cross_lines(
     by = i64(vertices[b, v])
     cx = i64(vertices[c, u])
     cy = i64(vertices[c, v])
-    last = f32(layout[axis, 0] - 1)
-    first_u, stop_u = _samples_between(ax, bx, cx, layout[u, 0])
-    first_v, stop_v = _samples_between(ay, by, cy, layout[v, 0])
-    for m in range(first_u, stop_u):
+    last = f32(samples[axis] - 1)
+    first_u, stop_u = _samples_between(ax, bx, cx, samples[u])
+    first_v, stop_v = _samples_between(ay, by, cy, samples[v])
+    for row in range((stop_u - first_u - item % parts + parts - 1) // parts):
+        m = first_u + item % parts + row * parts
         for n in range(first_v, stop_v):
             at_a = _edge(bx, by, cx, cy, m * SUBDIVISIONS, n * SUBDIVISIONS)
             at_b = _edge(cx, cy, ax, ay, m * SUBDIVISIONS, n * SUBDIVISIONS)
@@ -79,8 +83,8 @@ def cross_lines(
                 rise = f32(at_b) * f32(vertices[b, axis] - vertices[a, axis])
                 rise += f32(at_c) * f32(vertices[c, axis] - vertices[a, axis])
                 depth = (f32(vertices[a, axis]) + rise / f32(abs(area))) / f32(SUBDIVISIONS)
-                line = m * layout[u, 1] + n * layout[v, 1]
-                stride = layout[axis, 1]
+                line = m * strides[u] + n * strides[v]
+                stride = strides[axis]
                 after = floor(depth) + 1.0
                 if not marking:
                     sample = line + i32(clamp(after, 0.0, last + 1.0)) * stride
@@ -97,7 +101,7 @@ def cross_lines(
 
 
 @item_kernel(sums=2, cost=200)
-def vote(line: int, axis: int, layout: Array, counters: Array, votes: Array) -> tuple[float, float]:
+def vote(line: int, axis: int, samples: Array, strides: Array, counters: Array, votes: Array) -> tuple[float, float]:
     """Say which samples of a line are inside, and clear its counters. Sums the lines hit, and the odd ones.
 
     A line with an odd number of crossings has gone through a hole, and says nothing. One whose crossings
@@ -106,9 +110,9 @@ def vote(line: int, axis: int, layout: Array, counters: Array, votes: Array) -> 
     """
     u = min((axis + 1) % 3, (axis + 2) % 3)
     v = 3 - axis - u
-    start = line // layout[v, 0] * layout[u, 1] + line % layout[v, 0] * layout[v, 1]
-    count = layout[axis, 0]
-    stride = layout[axis, 1]
+    start = line // samples[v] * strides[u] + line % samples[v] * strides[v]
+    count = samples[axis]
+    stride = strides[axis]
     total = 0
     for n in range(count + 1):
         total += counters[start + n * stride]

@@ -15,8 +15,8 @@ from ..bake.job import Job, Machine
 from ..bake.process import Worker
 from ..bake.progress import clock
 from . import caches, domains, export, geometry, outputs
-from .preferences import start_worker
 from .properties import EMITTERS
+from .workers import start_worker
 
 
 def check(context: Any, domain: Any, machine: Machine) -> None:
@@ -32,7 +32,7 @@ def check(context: Any, domain: Any, machine: Machine) -> None:
         raise BakeError(f'"{domain.name}" has no emitter. Give an object inside it the Tailrace role Fluid or Inflow.')
     if not physics.outputs:
         raise BakeError(f'"{domain.name}" would write nothing. Turn on Surface, Particles or Volume under Cache.')
-    if machine.model:
+    if machine.model or machine.device == "cuda":
         with tempfile.TemporaryDirectory(prefix="tailrace-") as folder:
             start_worker("check", Job(domain.name, physics, [], 0, machine), Path(folder)).finish()
     caches.check_root(domain)
@@ -118,7 +118,8 @@ class Bake:
         if frames:
             self._deliver()
             count = f"{frames} frames" if frames == self.job.frames else f"{frames} of {self.job.frames} frames"
-            settings.bake_summary = f"Baked {count} in {clock(time.monotonic() - self._began)}"
+            device = self.worker.progress.device if self.worker else ""
+            settings.bake_summary = f"Baked {count} in {clock(time.monotonic() - self._began)} on the {device}"
             settings.bake_warnings = "\n".join(self.warnings)
 
     def _deliver(self) -> None:

@@ -1,24 +1,19 @@
 # mypy: disable-error-code="valid-type"
-"""The settings that belong to the computer, and starting a worker with them."""
+"""The settings that belong to the computer."""
 
-import importlib.util
 import os
-import sys
-from pathlib import Path
 from typing import Any
 
 import bpy
 from bpy.props import EnumProperty, IntProperty, StringProperty
 
-from ..bake.errors import BakeError
-from ..bake.job import Job, Machine
-from ..bake.process import Worker
-
-_ADDON = __name__.rsplit(".", 2)[0]
+from ..bake.job import Machine
+from . import examination
+from .workers import ADDON
 
 
 class Preferences(bpy.types.AddonPreferences):
-    bl_idname = _ADDON
+    bl_idname = ADDON
 
     model_path: StringProperty(
         name="Model",
@@ -28,7 +23,16 @@ class Preferences(bpy.types.AddonPreferences):
     device: EnumProperty(
         name="Device",
         description="What the solver runs on",
-        items=[("AUTO", "Automatic", "The fastest device that works", 0), ("CPU", "CPU", "The processor's cores", 1)],
+        items=[
+            (
+                "AUTO",
+                "Automatic",
+                "An NVIDIA GPU if it passes a self-check and has the memory, and otherwise the CPU",
+                0,
+            ),
+            ("CPU", "CPU", "The processor's cores", 1),
+            ("CUDA", "CUDA", "An NVIDIA GPU. A bake fails if it cannot be used", 2),
+        ],
     )
     threads: IntProperty(
         name="Threads", description="Processor threads for a bake. 0 uses them all", min=0, soft_max=os.cpu_count() or 1
@@ -38,28 +42,16 @@ class Preferences(bpy.types.AddonPreferences):
         self.layout.use_property_split = True
         for name in ("model_path", "device", "threads"):
             self.layout.prop(self, name)
+        found = self.layout.box().column(align=True)
+        for number, sentence in enumerate(f"Found: {examination.device_found()}".replace(". ", ".\n").splitlines()):
+            found.label(text=sentence, icon="BLANK1" if number else "INFO")
 
 
 def machine() -> Machine:
     """The preferences, or their defaults if Tailrace was registered by a script and so has none."""
-    addon = bpy.context.preferences.addons.get(_ADDON)
+    addon = bpy.context.preferences.addons.get(ADDON)
     if addon is None or addon.preferences is None:
         return Machine()
     chosen = addon.preferences
     model = os.path.abspath(bpy.path.abspath(chosen.model_path)) if chosen.model_path else ""
     return Machine(model, chosen.device.lower(), chosen.threads)
-
-
-def start_worker(task: str, job: Job, folder: Path) -> Worker:
-    bpy.utils.expose_bundled_modules()
-    for module in ("numba", "openvdb", "pxr"):
-        if importlib.util.find_spec(module) is None:
-            raise BakeError(
-                f'The Python module "{module}" is missing. Use an official build of Blender 4.5 or 5.2 LTS, '
-                "and install Tailrace from the zip for this system."
-            )
-    kernel_cache = (
-        bpy.utils.extension_path_user(_ADDON, path="kernels", create=True) if _ADDON.startswith("bl_ext.") else ""
-    )
-    job.save(folder)
-    return Worker(task, folder, job.frames, [os.path.abspath(path) for path in sys.path if path], kernel_cache)

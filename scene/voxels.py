@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..bake.job import Machine
 from . import export, materials, outputs
-from .preferences import start_worker
+from .workers import start_worker
 
 # In the solver's order. Air is a faint haze, and so is fluid where it fills the domain, so that the rest shows.
 _REGIONS = (("Fluid", (0.1, 0.4, 1.0)), ("Air", (0.9, 0.9, 0.9)), ("Solid", (1.0, 0.45, 0.1)))

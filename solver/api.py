@@ -1,5 +1,7 @@
 """The public `solve`: checks its input, then runs one pressure solve."""
 
+import functools
+import logging
 import math
 import numbers
 import os
@@ -9,13 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.cells import AIR, FLUID, SOLID
+from ..kernels.cuda_driver import DeviceError
+from ..kernels.device import CPU, Device, download, upload, using, zeros
 from ..kernels.language import Array
 from ..kernels.poisson import total_magnitude
-from .model import load_model
+from .devices import DEVICES, choose
+from .model import Model, load_model
 from .pressure import PRECONDITIONERS, PressureSolver
+from .workspace import Workspace
 
-_DEVICES = ("auto", "cpu")
+_BYTES_PER_CELL = 80
+_MOST_KEPT = 2**28  # bytes
 _MOST_CELLS = 2**31 - 1  # ghost layer included: cells are listed by int32
+
+_kept: list[Workspace] = []  # the last solve's: fresh pages from the system would add half to the next one's time
+_warn_once = functools.lru_cache(maxsize=16)(logging.getLogger("tailrace").warning)
 
 
 @dataclass(frozen=True)
@@ -45,7 +55,7 @@ def solve(
     its mean over each region of fluid that touches no air; x has a mean of zero there.
 
     The solve has converged once |b - A x| <= tolerance |b|, in the 2-norm, worked out afresh in float64.
-    It ends without converging if the residual stops falling.
+    It ends without converging if the residual stops falling. Up to 256 MiB of work memory is kept for the next call.
 
     Args:
         cells: (nx, ny, nz) of `FLUID`, `AIR` and `SOLID`, of any size.
@@ -55,21 +65,54 @@ def solve(
         preconditioner: "vcycle" (learned), "network" (the paper's), "multigrid" (classical) or "none".
             "auto" is the fastest learned one.
         model: the path of a model file. None is the shipped one.
-        device: "cpu", or "auto" for the best there is.
+        device: "cpu", "cuda", or "auto": the GPU if it passes a self-check and has the memory. Otherwise
+            that is the CPU, and the "tailrace" logger gives the cause.
 
     Raises:
         ValueError: an argument or the model file is not usable. The message names it.
+        RuntimeError: the device is "cuda", and the GPU cannot be used.
     """
     _check_settings(tolerance, n_ortho, preconditioner, device)
     image = _padded_cells(np.asarray(cells))
-    pressure = np.zeros(tuple(size - 2 for size in image.shape))
-    values = _real_grid(np.asarray(rhs), pressure.shape)
-    unit = _unit_of(values, image)
+    values = _real_grid(np.asarray(rhs), tuple(size - 2 for size in image.shape))
+    weights = load_model(model)
+    problem = image, values, float(tolerance), int(n_ortho), preconditioner, weights, _unit_of(values, image)
+    chosen, cause = choose(device, _BYTES_PER_CELL * image.size)
+    if chosen is not CPU:
+        try:
+            return _solve_on(chosen, Workspace(), *problem)
+        except MemoryError:
+            cause = f"The GPU {chosen.name} ran out of memory."
+        chosen.release_memory()
+        if device == "cuda":
+            raise DeviceError(cause)
+    if cause:
+        _warn_once(f"Tailrace solves on the CPU. {cause}")
+    try:
+        workspace = _kept.pop()
+    except IndexError:
+        workspace = Workspace()
+    result = _solve_on(CPU, workspace, *problem)
+    _kept[:] = [workspace] if workspace.nbytes <= _MOST_KEPT else []
+    return result
 
-    solver = PressureSolver(load_model(model), preconditioner, int(n_ortho))
-    solver.prepare(image)
-    found = solver.solve(values, pressure, float(tolerance), ghosts=0, unit=unit)
-    return Result(pressure, found.iterations, found.residuals, found.converged, found.rescued)
+
+def _solve_on(
+    device: Device,
+    workspace: Workspace,
+    image: Array,
+    rhs: Array,
+    tolerance: float,
+    n_ortho: int,
+    preconditioner: str,
+    model: Model,
+    unit: float,
+) -> Result:
+    with using(device):
+        solver, pressure = PressureSolver(model, preconditioner, n_ortho, workspace), zeros(rhs.shape, np.float64)
+        solver.prepare(upload(image))
+        found = solver.solve(upload(rhs), pressure, tolerance, ghosts=0, unit=unit)
+        return Result(download(pressure), found.iterations, found.residuals, found.converged, found.rescued)
 
 
 def _check_settings(tolerance: float, n_ortho: int, preconditioner: str, device: str) -> None:
@@ -79,8 +122,8 @@ def _check_settings(tolerance: float, n_ortho: int, preconditioner: str, device:
         raise ValueError(f"n_ortho must be a whole number, 0 or more, not {n_ortho!r}.")
     if preconditioner not in PRECONDITIONERS:
         raise ValueError(f"preconditioner must be one of {', '.join(PRECONDITIONERS)}, not {preconditioner!r}.")
-    if device not in _DEVICES:
-        raise ValueError(f"device must be one of {', '.join(_DEVICES)}, not {device!r}.")
+    if device not in DEVICES:
+        raise ValueError(f"device must be one of {', '.join(DEVICES)}, not {device!r}.")
 
 
 def _padded_cells(cells: Array) -> Array:

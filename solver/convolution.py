@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..kernels import convolution as kernels
+from ..kernels import device
 from ..kernels.language import Array
 from ..kernels.launch import Spans
 from .image import Image
@@ -18,8 +19,8 @@ class Convolutions:
         shape = wanted.shape
         self._spans = spans
         self._strides = shape[1] * shape[2], shape[2]
-        self._taps = np.ascontiguousarray(blocks[:, :4])
-        self._core, edge = np.zeros(shape, bool), np.zeros(shape, bool)
+        self._taps = [tuple(block[:4]) for block in blocks.tolist()]
+        self._core, edge = device.zeros(shape, bool), device.zeros(shape, bool)
         kernels.classify(spans, image.packed, wanted, self._core, edge)
         self._edge = np.flatnonzero(edge).astype(np.int32)
 
@@ -29,29 +30,29 @@ class Convolutions:
         weights[..., :27] = blocks[:, WEIGHT_INDEX].transpose(1, 2, 0, 3)
         bias = np.zeros((len(blocks), _COLUMNS), np.float32)
         bias[:, :27] = blocks[:, BIAS_INDEX]
-        self._table = np.empty((len(distinct), bias.size), np.float32)
+        self._table = device.empty((len(distinct), bias.size), np.float32)
         kernels.fill_table(
             len(distinct),
             distinct,
             packed,
             image.bits,
             *self._strides,
-            weights.reshape(2, 27, -1),
-            bias.ravel(),
+            device.constant(weights.reshape(2, 27, -1)),
+            device.constant(bias.ravel()),
             self._table,
         )
 
     def _distinct_windows(self, packed: Array) -> tuple[Array, Array]:
         """One cell for each distinct window, and each edge cell's place among those."""
         count = len(self._edge)
-        keys, twins = np.empty(count, np.uint64), np.empty(count, np.int32)
-        slots = np.full(1 << count.bit_length(), -1, np.int32)
+        keys, twins = device.empty(count, np.uint64), device.empty(count, np.int32)
+        slots = device.full(1 << count.bit_length(), -1, np.int32)
         kernels.hash_windows(count, self._edge, packed, *self._strides, keys, slots)
         kernels.find_twins(count, keys, slots, twins)
-        originals = np.flatnonzero(twins == np.arange(count, dtype=np.int32))
-        places = np.empty(count, np.int32)
-        places[originals] = np.arange(len(originals), dtype=np.int32)
-        return self._edge[originals], places.take(twins)
+        originals = np.flatnonzero(twins == device.arange(0, count))
+        places = device.empty(count, np.int32)
+        places[originals] = device.arange(0, len(originals))
+        return self._edge[originals], places[twins]
 
     def apply(self, block: int, x: Array, out: Array) -> None:
         """Convolve `x` by one of the blocks."""

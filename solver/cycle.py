@@ -1,15 +1,15 @@
 """The multigrid cycle that the learned and the classical preconditioner share. They differ in their plans."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..kernels import levels
+from ..kernels import device, levels
 from ..kernels.language import Array
-from ..kernels.launch import Spans
-from .image import coarser_shape
-from .model import at_level
-from .system import Matrix
+from .bottom import Bottom
+from .matrix import Matrix, coarser_shape
+from .plan import POOLING, Plan
 from .workspace import Workspace
 
 
@@ -22,30 +22,16 @@ class Smoother(Protocol):
 
 
 @dataclass(frozen=True)
-class Plan:
-    """What a cycle does on one level."""
-
-    smoother: Callable[[Matrix], Smoother]
-    visits: int  # to the next level
-    correction: float  # the weight of what comes back
-    gain: float  # these two are `coarsen_matrix`'s
-    distance: float
-
-
-@dataclass(frozen=True)
-class Jacobi:
-    """Weighted Jacobi sweeps. Each list has an even length, so that the last sweep lands in x."""
-
-    before: Sequence[float]
-    after: Sequence[float]
+class _Jacobi:
+    plan: Plan
     matrix: Matrix
 
     def from_zero(self, b: Array, x: Array, scratch: Array) -> None:
-        levels.divide(self.matrix.spans, self.matrix.diagonal, b, self.before[0], scratch)
-        self._sweep(b, scratch, x, self.before[1:])
+        levels.divide(self.matrix.spans, self.matrix.diagonal, b, self.plan.before[0], scratch)
+        self._sweep(b, scratch, x, self.plan.before[1:])
 
     def improve(self, b: Array, x: Array, scratch: Array) -> None:
-        self._sweep(b, x, scratch, self.after)
+        self._sweep(b, x, scratch, self.plan.after)
 
     def _sweep(self, b: Array, source: Array, target: Array, weights: Sequence[float]) -> None:
         matrix = self.matrix
@@ -55,37 +41,47 @@ class Jacobi:
 
 
 class Cycle:
-    """One level, holding the next coarser one, down to a single cell. Deeper levels use the last of the `plans`."""
+    """One level, holding the next coarser one, down to a single cell. A `smoother` takes the place of its sweeps."""
 
-    def __init__(self, matrix: Matrix, plans: Sequence[Plan], workspace: Workspace, level: int = 0) -> None:
-        self._matrix = matrix
-        self._coarser = None
-        if max(matrix.shape) == 3:
-            return
-        self._plan = plan = at_level(plans, level)
-        self._smoother = plan.smoother(matrix)
-        self._scratch = workspace.zeros(("scratch", level), matrix.shape)
-
-        shape = coarser_shape(matrix.shape)
-        self._coarse_b, self._coarse_x = (workspace.zeros((name, level + 1), shape) for name in "rx")
-        diagonal, excess = (workspace.zeros((name, level + 1), shape) for name in ("diagonal", "excess"))
-        faces, cells = workspace.zeros(("faces", level + 1), (3, *shape)), Spans.inside(shape)
-        levels.coarsen_matrix(
-            cells, matrix.diagonal, matrix.faces, matrix.excess, plan.gain, plan.distance, faces, excess
-        )
-        levels.sum_diagonal(cells, faces, excess, diagonal)
-        self._coarser = Cycle(Matrix.of(diagonal, faces, excess), plans, workspace, level + 1)
+    def __init__(
+        self,
+        matrix: Matrix,
+        plans: tuple[Plan, ...],
+        workspace: Workspace,
+        smoother: Smoother | None = None,
+        level: int = 0,
+    ) -> None:
+        self._matrix, self._plan = matrix, plans[0]
+        self._smoother = smoother or _Jacobi(plans[0], matrix)
+        self._scratch = workspace.zeros(("scratch", level), matrix.shape, matrix.spans)
+        self._coarse: Bottom | _Coarse
+        if math.prod(coarser_shape(matrix.shape)) <= device.current().small_cells:
+            self._coarse = Bottom(matrix, plans, workspace)
+        else:
+            self._coarse = _Coarse(matrix, plans, workspace, level + 1)
 
     def apply(self, r: Array, x: Array) -> None:
-        matrix = self._matrix
-        if self._coarser is None:
+        matrix, coarse = self._matrix, self._coarse
+        if max(matrix.shape) == 3:
             levels.divide(matrix.spans, matrix.diagonal, r, 1.0, x)
             return
-        coarse_cells = self._coarser._matrix.spans
         self._smoother.from_zero(r, x, self._scratch)
         for _ in range(self._plan.visits):
             levels.residual(matrix.spans, matrix.diagonal, matrix.faces, r, x, self._scratch)
-            levels.pool(coarse_cells, self._scratch, 0.5, self._coarse_b)
-            self._coarser.apply(self._coarse_b, self._coarse_x)
-            levels.add_to_children(coarse_cells, self._coarse_x, self._plan.correction, matrix.diagonal, x)
+            levels.pool(coarse.spans, self._scratch, POOLING, coarse.b)
+            coarse.solve()
+            levels.add_to_children(coarse.spans, coarse.x, self._plan.correction, matrix.diagonal, x)
             self._smoother.improve(r, x, self._scratch)
+
+
+class _Coarse:
+    """The level below the matrix `above`, with its own right-hand side and solution."""
+
+    def __init__(self, above: Matrix, plans: tuple[Plan, ...], workspace: Workspace, level: int) -> None:
+        matrix = above.coarsened(plans[0].gain, plans[0].distance, workspace, level)
+        self.spans = matrix.spans
+        self.b, self.x = (workspace.zeros((name, level), matrix.shape, matrix.spans) for name in "bx")
+        self._cycle = Cycle(matrix, plans[1:] or plans, workspace, None, level)
+
+    def solve(self) -> None:
+        self._cycle.apply(self.b, self.x)

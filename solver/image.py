@@ -1,19 +1,18 @@
 """The fluid, air and solid image at each level of the network."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels import device
+from ..kernels.convolution import weigh_image
 from ..kernels.language import Array
 from ..kernels.launch import Spans
 from ..kernels.levels import pool_image
+from .matrix import coarser_shape
 
 _MOST_BITS = 25  # as fine as float32
-
-
-def coarser_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Half the cells, rounded up, between the same ghost layers."""
-    return tuple((size - 1) // 2 + 2 for size in shape)
 
 
 @dataclass(frozen=True)
@@ -27,26 +26,12 @@ class Image:
     bits: int = 1
 
     def pooled(self) -> "Image":
-        coarse = Image(np.empty(coarser_shape(self.packed.shape), np.int64), min(self.bits + 3, _MOST_BITS))
+        coarse = Image(device.empty(coarser_shape(self.packed.shape), np.int64), min(self.bits + 3, _MOST_BITS))
         pool_image(Spans.inside(coarse.packed.shape, 0), self.packed, self.bits, coarse.bits, coarse.packed)
         return coarse
 
-    def window_means(self) -> Array:
-        """(air or solid, 27): the mean over all cells of the share at each offset of their windows."""
-        takes = np.array([[1, 1, 1, 0, 0], [0, 1, 1, 1, 0], [0, 0, 1, 1, 1]])
-        means = []
-        for counts in (self.packed & ((1 << self.bits) - 1), self.packed >> self.bits):
-            for axis in (2, 1, 0):
-                size = counts.shape[axis]
-                # Every window offset takes whole pieces: the ghosts, the layers next to them, and the middle.
-                cuts, pieces = ([0, 1, 2, size - 2, size - 1], takes) if size > 4 else _single_layers(size)
-                summed = np.add.reduceat(counts, cuts, axis, np.int64)
-                counts = np.moveaxis(np.tensordot(pieces, summed, (1, axis)), 0, axis)
-            means.append(counts.ravel())
-        return np.array(means) / (2.0 ** (self.bits - 1) * Spans.inside(self.packed.shape).cells)
-
-
-def _single_layers(size: int) -> tuple[list[int], Array]:
-    return list(range(size)), np.array(
-        [[offset <= n < size - 2 + offset for n in range(size)] for offset in range(3)]
-    ) * 1
+    def affine(self, blocks: Array) -> list[float]:
+        """The paper's Aff, for two blocks (2, 9): the bias, plus the mean over all windows of the kernel's terms."""
+        shape = self.packed.shape
+        sums = weigh_image(Spans.inside(shape, 0), self.packed, self.bits, tuple(blocks.ravel().tolist()))
+        return (blocks[:, 0] + np.divide(sums, 27 * math.prod(size - 2 for size in shape))).tolist()

@@ -35,7 +35,7 @@ class Model:
     vcycle_convolutions: Array  # (1, 2, 13): the finest level's, before and after the coarse correction
     vcycle_schedule: Array  # (levels, 2): how many Jacobi sweeps, and how many visits to the next level
     vcycle_sweeps: Array  # (levels, 2, 4): the sweeps' weights, before and after; the finest level has none
-    vcycle_transfers: Array  # (levels, 3): the correction's weight, and `coarsen_matrix`'s gain and distance
+    vcycle_transfers: Array  # (levels, 3): the correction's weight, and `coarse_cell`'s gain and distance
     recipe: dict[str, Any]
 
     def save(self, path: Path) -> None:

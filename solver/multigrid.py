@@ -1,9 +1,8 @@
 """Classical matrix-free multigrid: the baseline, and the rescue when a learned preconditioner fails."""
 
-import functools
 import math
 
-from .cycle import Jacobi, Plan
+from .plan import Plan
 
 
 def chebyshev_weights(sweeps: int, lowest: float) -> list[float]:
@@ -13,8 +12,8 @@ def chebyshev_weights(sweeps: int, lowest: float) -> list[float]:
 
 
 def plan(sweeps: int, visits: int, lowest: float, gain: float = 2.0, distance: float = 0.5) -> Plan:
-    weights = chebyshev_weights(sweeps, lowest)
-    return Plan(functools.partial(Jacobi, weights, weights), visits, 1.0, gain, distance)
+    weights = tuple(chebyshev_weights(sweeps, lowest))
+    return Plan(weights, weights, visits, 1.0, gain, distance)
 
 
 PLANS = (plan(2, 1, 0.33), plan(2, 1, 0.33), plan(4, 2, 0.25), plan(4, 1, 0.25))

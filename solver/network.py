@@ -1,16 +1,15 @@
 """The paper's network (Lan et al., ICML 2024, Algorithm 2), run by kernels."""
 
-import numpy as np
-
+from ..kernels import device
 from ..kernels.cells import dilated, spans_of
 from ..kernels.convolution import mix
 from ..kernels.language import Array
 from ..kernels.launch import Spans
-from ..kernels.levels import pool, upsample
+from ..kernels.levels import pool, pool_mask, upsample
 from .convolution import Convolutions
-from .image import Image, coarser_shape
+from .image import Image
+from .matrix import coarser_shape
 from .model import Model, at_level
-from .symmetry import AFFINE_INDEX
 from .system import System
 from .workspace import Workspace
 
@@ -37,17 +36,13 @@ class Network:
             return
 
         self._convolutions = Convolutions(at_level(model.network_convolutions, level), image, near, self._spans)
-        affines = at_level(model.network_affines, level)
-        self._mixture = (
-            affines[:, 0] + (affines[:, AFFINE_INDEX] * image.window_means()).sum(axis=(1, 2)) / 27
-        ).tolist()
+        self._mixture = image.affine(at_level(model.network_affines, level))
 
         coarse = coarser_shape(shape)
         self._x1, self._r2 = (workspace.zeros((name, level), shape) for name in ("x1", "r2"))
-        self._coarse_r, self._coarse_x = (workspace.zeros((name, level + 1), coarse) for name in "rx")
-        self._x1[near] = 1
-        pool(Spans.inside(coarse), self._x1, 1.0, self._coarse_r)
-        coarse_support = self._coarse_r > 0
+        self._coarse_r, self._coarse_x = (workspace.zeros((name, level + 1), coarse) for name in "bx")
+        coarse_support = device.zeros(coarse, bool)
+        pool_mask(Spans.inside(coarse), near, coarse_support)
         self._pooled = spans_of(coarse_support)
         self._upsampled = _upsampled_spans(coarse_support, shape, exact=not level)
         self._coarser = Network(model, image.pooled(), coarse_support, workspace, level + 1, depth)
@@ -73,5 +68,5 @@ def _upsampled_spans(coarse_support: Array, shape: tuple[int, ...], exact: bool)
     """Spans over fine i and j and coarse k. Coarse levels are read further out than their support, so do all."""
     if not exact:
         return Spans.box((1, 1, 1), (shape[0] - 1, shape[1] - 1, coarse_support.shape[2] - 1))
-    parents = [(np.arange(size) + 1) // 2 for size in shape[:2]]
-    return spans_of(np.ascontiguousarray(coarse_support[parents[0]][:, parents[1]]))
+    doubled = coarse_support.repeat(2, axis=0).repeat(2, axis=1)
+    return spans_of(doubled[1 : shape[0] + 1, 1 : shape[1] + 1].copy())

@@ -6,12 +6,14 @@ import numpy as np
 
 from ..kernels.language import Array
 from ..kernels.levels import divide
-from . import multigrid, vcycle
+from ..kernels.poisson import clear
+from . import multigrid
 from .cycle import Cycle
 from .model import Model, load_model
 from .network import Network
 from .psdo import PSDO, Preconditioner
 from .system import SubCell, System
+from .vcycle import vcycle
 from .workspace import Workspace
 
 PRECONDITIONERS = ("auto", "vcycle", "network", "multigrid", "none")
@@ -44,20 +46,23 @@ class PressureSolver:
 
     system: System
 
-    def __init__(self, model: Model | None, preconditioner: str = "auto", n_ortho: int = 2) -> None:
+    def __init__(
+        self, model: Model | None, preconditioner: str = "auto", n_ortho: int = 2, workspace: Workspace | None = None
+    ) -> None:
         """`model` is None for the shipped one."""
         self._model = model
         self._name = "vcycle" if preconditioner == "auto" else preconditioner
         self._n_ortho = n_ortho
-        self._workspace = Workspace()
+        self._workspace = workspace or Workspace()
 
     def prepare(self, cells: Array, sub_cell: SubCell | None = None) -> None:
         """Set up for `cells`, whose outermost layer is a ghost layer and holds no fluid."""
+        self._preconditioner: Preconditioner | None = None
         self.system = System(cells, self._workspace, sub_cell)
         self._psdo = PSDO(self.system.matrix, self._n_ortho, self._workspace)
-        self._b, self._x = (self._workspace.zeros(name, self.system.cells.shape, np.float64) for name in "bx")
+        matrix = self.system.matrix
+        self._b, self._x = (self._workspace.zeros(name, matrix.shape, matrix.spans, np.float64) for name in "bx")
         self._used = False
-        self._preconditioner: Preconditioner | None = None
 
     def solve(
         self,
@@ -81,24 +86,34 @@ class PressureSolver:
         if guess is not None:
             system.gather(guess, x, 1 / unit, ghosts)
             if not next(self._psdo.iterate(self.preconditioner(), b, x, norm)) < norm:
-                x[...] = 0
+                clear(system.matrix.spans, x)
         elif self._used:
-            x[...] = 0
+            clear(system.matrix.spans, x)
         self._used = True
 
-        residuals = self._run(self.preconditioner(), self._patience(self._name), norm, tolerance)
-        rescued = residuals[-1] > tolerance and self._name in _LEARNED
-        if rescued:
-            self._preconditioner = None  # the rescue takes over its memory, which may hold NaN
-            self._psdo = PSDO(system.matrix, self._n_ortho, self._workspace)
-            if not residuals[-1] < 1:
-                x[...] = 0
-            rescue = Cycle(system.matrix, multigrid.PLANS, self._workspace)
-            residuals += self._run(rescue, self._patience("multigrid"), norm, tolerance)[1:]
+        residuals = self._run(self._psdo, self.preconditioner(), self._patience(self._name), norm, tolerance)
+        rescued = not residuals[-1] <= tolerance and self._name in _LEARNED
+        if not residuals[-1] <= tolerance and self._name != "none":
+            self._rescue(residuals, norm, tolerance)
         if system.regions.any_sealed:
             system.regions.remove_means(x)
         system.scatter(x, pressure, unit, ghosts)
         return Convergence(residuals, residuals[-1] <= tolerance, rescued)
+
+    def _rescue(self, residuals: list[float], norm: float, tolerance: float) -> None:
+        """Carry on with classical multigrid, and at last with no orthogonalization.
+
+        That is for grids thousands of cells long, where float32 is too coarse to keep directions orthogonal.
+        """
+        matrix, workspace = self.system.matrix, self._workspace
+        self._preconditioner = None  # the rescue takes over its memory, which may hold NaN
+        for n_ortho in (2, 0) if self._name in _LEARNED else (0,):
+            if not residuals[-1] <= tolerance:
+                if not residuals[-1] < 1:
+                    clear(matrix.spans, self._x)
+                psdo, cycle = PSDO(matrix, n_ortho, workspace), Cycle(matrix, multigrid.PLANS, workspace)
+                residuals += self._run(psdo, cycle, self._patience("multigrid"), norm, tolerance)[1:]
+        self._psdo = PSDO(matrix, self._n_ortho, workspace)
 
     def _load(self, rhs: Array, ghosts: int, unit: float) -> float:
         """Fill b with the solvable part of `rhs`, and return its norm."""
@@ -109,11 +124,13 @@ class PressureSolver:
                 norm = self.system.regions.remove_means(self._b)
         return 0.0 if norm <= whole * _ROUND_OFF else norm
 
-    def _run(self, preconditioner: Preconditioner, patience: int, norm: float, tolerance: float) -> list[float]:
+    def _run(
+        self, psdo: PSDO, preconditioner: Preconditioner, patience: int, norm: float, tolerance: float
+    ) -> list[float]:
         """Iterate until the tolerance is met, a breakdown, or `patience` steps that fail to halve the residual."""
         residuals: list[float] = []
         halved = 0
-        for residual in self._psdo.iterate(preconditioner, self._b, self._x, norm):
+        for residual in psdo.iterate(preconditioner, self._b, self._x, norm):
             residuals.append(residual / norm)
             if residuals[-1] <= residuals[halved] / 2:
                 halved = len(residuals) - 1
@@ -124,15 +141,14 @@ class PressureSolver:
     def _patience(self, name: str) -> int:
         if name == "none":
             return 100 + 20 * sum(self.system.cells.shape)
-        return 12 if name in _LEARNED else 60
+        return 12 if name in _LEARNED else 40
 
     def preconditioner(self) -> Preconditioner:
         """For the prepared system. It is built when first needed."""
         if self._preconditioner is None:
             system, workspace = self.system, self._workspace
             if self._name == "vcycle":
-                plans = vcycle.plans(self._model or load_model(), system.cells, workspace)
-                self._preconditioner = Cycle(system.matrix, plans, workspace)
+                self._preconditioner = vcycle(system, self._model or load_model(), workspace)
             elif self._name == "network":
                 self._preconditioner = Network.of(system, self._model or load_model(), workspace)
             elif self._name == "multigrid":

@@ -1,16 +1,19 @@
 """Preconditioned steepest descent with A-orthogonalization (Lan et al., ICML 2024, Algorithm 1)."""
 
+import itertools
 import math
-from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from ..kernels import poisson
+from ..kernels import device, poisson
 from ..kernels.language import Array
-from .system import Matrix
+from ..kernels.poisson import BROKEN, SQUARES
+from .matrix import Matrix
 from .workspace import Workspace
+
+_MOST_ORTHO = 1000
 
 
 class Preconditioner(Protocol):
@@ -18,67 +21,51 @@ class Preconditioner(Protocol):
         """Overwrite `x` with an estimate of the solution of A x = r. Both are float32."""
 
 
-class _Direction(NamedTuple):
-    vector: Array
-    energy: float  # d.Ad
-
-
 class PSDO:
-    """The iteration and its work vectors. The solution is float64, and the directions float32."""
+    """The iteration and its work vectors. The solution is float64, and the directions float32.
+
+    Its scalars stay on the device. Each step reads back only the residual's norm, and whether it broke down.
+    """
 
     def __init__(self, matrix: Matrix, n_ortho: int, workspace: Workspace) -> None:
         self._matrix = matrix
-        self._n_ortho = n_ortho
+        self._n_ortho = min(n_ortho, _MOST_ORTHO)
         self._workspace = workspace
-        self._r = workspace.zeros("residual", matrix.shape)
-        self._vectors: list[Array] = []
+        self._r = workspace.zeros("residual", matrix.shape, matrix.spans)
+        self._directions: list[Array] = []
+        self._status, self._energies = device.zeros(3, np.float64), device.zeros(self._n_ortho + 1, np.float64)
+        self._sums, self._parts = device.zeros(2 * self._n_ortho + 4, np.float64), device.zeros(self._n_ortho + 2)
 
     def iterate(self, preconditioner: Preconditioner, b: Array, x: Array, norm: float) -> Iterator[float]:
         """Improve `x` in place, yielding the true float64 norm of b - A x first and after each step.
 
         `norm` is that of `b`. The iteration ends only if it breaks down, and `x` is then unharmed.
         """
-        matrix, r = self._matrix, self._r
-        history: deque[_Direction] = deque(maxlen=self._n_ortho)
-        steps = 0
-        while True:
+        spans, a, r, status = self._matrix.spans, (self._matrix.diagonal, self._matrix.faces), self._r, self._status
+        status.fill(0)
+        self._parts.fill(0)
+        for step in itertools.count():
             unit = norm  # r is stored in units of the last norm, which keeps it well inside float32's range
-            squares = poisson.true_residual(matrix.spans, matrix.diagonal, matrix.faces, b, x, np.float64(1 / unit), r)
-            norm = unit * math.sqrt(squares)
+            poisson.true_residual.into(status[SQUARES : SQUARES + 1], spans, *a, b, x, np.float64(1 / unit), r)
+            found = device.download(status)
+            if found[BROKEN]:
+                return
+            norm = unit * math.sqrt(found[SQUARES])
             yield norm
 
-            d = self._vector(steps % (self._n_ortho + 1))
+            d = self._direction(step)
             preconditioner.apply(r, d)
-            slope, energy, parts = self._probe(d, list(history))
-            if not (energy > 0 and math.isfinite(energy + slope)):
-                return
-            for n in range(0, len(parts), 4):
-                step = unit * slope / energy if n + 4 == len(parts) else 0
-                poisson.descend(matrix.spans, d, *parts[n : n + 4], np.float64(step), x)
-            history.append(_Direction(d, energy))
-            steps += 1
+            earlier = [self._direction(step - 1 - n) for n in range(min(step, self._n_ortho))]
+            pairs = [[*earlier, r, r][n : n + 2] for n in range(0, len(earlier) or 1, 2)]  # r fills in, with no part
+            for n, pair in enumerate(pairs):
+                poisson.probe.into(self._sums[4 * n : 4 * n + 4], spans, *a, d, r, *pair)
+            slot = step % len(self._energies)
+            poisson.plan_step(1, self._sums, len(earlier), slot, np.float64(unit), self._energies, self._parts, status)
+            for n, pair in enumerate(pairs):
+                poisson.descend(spans, d, *pair, self._parts[2 * n : 2 * n + 2], n + 1 == len(pairs), status, x)
 
-    def _probe(self, z: Array, earlier: list[_Direction]) -> tuple[float, float, list[Array | float]]:
-        """r.d and d.Ad for the direction d that is `z` less its parts along the earlier ones, and those parts.
-
-        The earlier directions are A-orthogonal to each other and orthogonal to r, so all of this follows
-        from products with `z`. The kernels take them two at a time; r fills an empty place, with no part.
-        """
-        matrix = self._matrix
-        while not earlier or len(earlier) % 2:
-            earlier.append(_Direction(self._r, math.inf))
-        parts: list[Array | float] = []
-        lost = 0.0
-        for p, q in zip(earlier[::2], earlier[1::2], strict=True):
-            slope, energy, *overlaps = poisson.probe(
-                matrix.spans, matrix.diagonal, matrix.faces, z, self._r, p.vector, q.vector
-            )
-            for direction, overlap in zip((p, q), overlaps, strict=True):
-                parts += [direction.vector, overlap / direction.energy]
-                lost += overlap * overlap / direction.energy
-        return slope, energy - lost, parts
-
-    def _vector(self, slot: int) -> Array:
-        if slot == len(self._vectors):
-            self._vectors.append(self._workspace.zeros(("direction", slot), self._matrix.shape))
-        return self._vectors[slot]
+    def _direction(self, step: int) -> Array:
+        slot = step % (self._n_ortho + 1)
+        if slot == len(self._directions):
+            self._directions.append(self._workspace.zeros(("direction", slot), self._matrix.shape, self._matrix.spans))
+        return self._directions[slot]

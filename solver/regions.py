@@ -4,37 +4,37 @@ import math
 
 import numpy as np
 
+from ..kernels import device
+from ..kernels import regions as kernels
 from ..kernels.language import Array
-from ..kernels.regions import find_runs, join_runs, shift_runs
+from .matrix import Matrix
 
 
 class Regions:
     """The connected regions of a matrix's unknowns."""
 
-    def __init__(self, diagonal: Array, faces: Array, excess: Array) -> None:
-        columns = diagonal.shape[0] * diagonal.shape[1]
-        first = np.zeros(columns + 1, np.int64)
-        find_runs(columns, diagonal, faces, excess, first, np.empty((0, 5), np.int32), False)
+    def __init__(self, matrix: Matrix) -> None:
+        columns_y = matrix.shape[1] - 2
+        columns = (matrix.shape[0] - 2) * columns_y
+        grids = matrix.spans.table, matrix.spans.ends, matrix.unknowns, matrix.faces, matrix.excess
+        first = device.zeros(columns + 1, np.int64)
+        kernels.find_runs(columns, *grids, first, device.empty((0, 5), np.int32), False)
         first = np.cumsum(first)
-        self._runs = np.empty((first[-1], 5), np.int32)
-        find_runs(columns, diagonal, faces, excess, first, self._runs, True)
+        count = int(device.download(first[-1]))
+        self._runs = device.empty((count, 5), np.int32)
+        kernels.find_runs(columns, *grids, first, self._runs, True)
 
-        count = len(self._runs)
-        self._labels = np.arange(count, dtype=np.int32)
-        to_air = self._runs[:, 4]
-        while not to_air.all() and join_runs(count, self._runs, first, diagonal.shape[1], faces, self._labels):
-            pass
-        sizes = self._per_run(self._runs[:, 3] - self._runs[:, 2])
-        self._shares = (self._per_run(to_air) == 0) / sizes
-        self.any_sealed = bool(self._shares.any())
-
-    def _per_run(self, values: Array) -> Array:
-        """For each run, the sum of `values` over the runs of its region."""
-        return np.bincount(self._labels, values)[self._labels]
+        parents, self._labels = device.arange(0, count), device.empty(count, np.int32)
+        self._sizes, self._is_open = device.zeros(count, np.int32), device.zeros(count, bool)
+        kernels.join_runs(count, self._runs, first, columns_y, matrix.faces, parents)
+        kernels.measure_regions(count, self._runs, parents, self._labels, self._sizes, self._is_open)
+        self.any_sealed = bool(device.download(((self._sizes > 0) & ~self._is_open).any()))
 
     def remove_means(self, vector: Array) -> float:
         """Make a float64 vector sum to zero over each sealed region, and return its norm."""
         count = len(self._runs)
-        sums = np.empty(count)
-        shift_runs(count, self._runs, np.zeros(count), vector, sums)
-        return math.sqrt(shift_runs(count, self._runs, self._per_run(sums) * self._shares, vector, sums))
+        sums, magnitude = device.empty(count, np.float64), device.empty(1, np.float64)
+        totals = device.zeros(count, np.uint64)
+        kernels.sum_runs.into(magnitude, count, self._runs, self._labels, self._is_open, vector, sums)
+        kernels.sum_regions(count, self._labels, sums, magnitude, totals)
+        return math.sqrt(kernels.shift_runs(count, self._runs, self._labels, self._sizes, magnitude, totals, vector))

@@ -1,38 +1,20 @@
 """The Poisson system for an image of fluid, air and solid cells."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels import poisson
-from ..kernels.cells import FLUID, bounds_of, spans_of
+from ..kernels import device, poisson
+from ..kernels.cells import FLUID, Outline, outline_of, spans_of
 from ..kernels.language import Array
 from ..kernels.launch import Spans
+from .matrix import Matrix
 from .regions import Regions
 from .workspace import Workspace
 
-_UNIT_FACES = np.empty((0, 0, 0, 0), np.float32)
 _OPENING_STEPS = 1024
-
-
-@dataclass(frozen=True)
-class Matrix:
-    """A 7-point matrix, laid out as `kernels.poisson` describes."""
-
-    diagonal: Array
-    faces: Array
-    excess: Array  # the diagonal less the cell's couplings to other unknowns
-    unknowns: Array  # bool
-    spans: Spans  # covers the unknowns
-
-    @staticmethod
-    def of(diagonal: Array, faces: Array, excess: Array) -> "Matrix":
-        unknowns = diagonal > 0
-        return Matrix(diagonal, faces, excess, unknowns, spans_of(unknowns))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.diagonal.shape
+_WORTH_TURNING = 1.6  # times fewer rows
 
 
 @dataclass(frozen=True)
@@ -46,40 +28,55 @@ class SubCell:
 class System:
     """The matrix for `cells`, whose outermost layer is a ghost layer and holds no fluid.
 
-    Everything is cut down to the fluid's bounding box and one layer round it, so that cost follows the
-    fluid. `origin` is where that box's first ghost cell lies in `cells`.
+    So that cost follows the fluid, everything is cut down to its bounding box and one layer round that.
+    The box is also turned so that rows are long: a shallow pool becomes a slab that is contiguous in memory.
+    `axes` are the grid's, in the system's order.
     """
 
     def __init__(self, cells: Array, workspace: Workspace, sub_cell: SubCell | None = None) -> None:
-        start, stop = bounds_of(cells == FLUID) or ([1, 1, 1], [2, 2, 2])
-        self.origin = tuple(low - 1 for low in start)
-        box = tuple(slice(low - 1, high + 1) for low, high in zip(start, stop, strict=True))
-        self.cells = np.ascontiguousarray(cells[box])
+        outline = outline_of(cells == FLUID) or Outline([1, 1, 1], [2, 2, 2], [1, 1, 1])
+        self._origin = [low - 1 for low in outline.start]
+        self.axes = [0, 1, 2]
+        if outline.lines[2] > _WORTH_TURNING * min(outline.lines):
+            self.axes.sort(key=lambda axis: -outline.lines[axis])
+        shape = tuple(outline.stop[axis] - outline.start[axis] + 2 for axis in self.axes)
 
-        shape = self.cells.shape
-        diagonal, excess = workspace.zeros("diagonal", shape), workspace.zeros("excess", shape)
+        self.cells, unknowns = (
+            workspace.zeros("cells", shape, dtype=np.uint8),
+            workspace.zeros("unknowns", shape, dtype=bool),
+        )
+        poisson.cut_out(Spans.inside(shape, 0), cells.reshape(-1), self._view(cells, 1), self.cells, unknowns)
+        spans = spans_of(unknowns)
+        diagonal, excess = (workspace.zeros(name, shape, spans) for name in ("diagonal", "excess"))
         if sub_cell is None:
-            faces = _UNIT_FACES
-            poisson.assemble(Spans.inside(shape), self.cells, diagonal, excess)
+            faces = device.empty((0, 0, 0, 0))
+            poisson.assemble(spans, self.cells, diagonal, excess, unknowns)
         else:
             # Rounded, the couplings sum exactly in float32, so that a sealed region stays exactly singular.
-            openings = np.rint(sub_cell.openings[:, *box] * _OPENING_STEPS) / _OPENING_STEPS
-            faces, ghost = workspace.zeros("faces", (3, *shape)), np.ascontiguousarray(sub_cell.ghost[box])
-            poisson.assemble_weighted(Spans.inside(shape), self.cells, openings, ghost, diagonal, excess, faces)
-        self.matrix = Matrix.of(diagonal, faces, excess)
-        self.regions = Regions(diagonal, faces, excess)
-
-    def spans_in_grid(self) -> Spans:
-        """The matrix's spans, as cells of the grid that the system was cut from."""
-        spans = self.matrix.spans
-        return Spans(spans.runs + np.array([*self.origin, self.origin[2]], np.int32), spans.cells)
+            openings = np.stack([self._cut_out(sub_cell.openings[axis]) for axis in self.axes])
+            openings = np.rint(openings * _OPENING_STEPS) / _OPENING_STEPS
+            faces, ghost = workspace.zeros("faces", (3, *shape), spans), self._cut_out(sub_cell.ghost)
+            poisson.assemble_weighted(spans, self.cells, openings, ghost, diagonal, excess, unknowns, faces)
+        self.matrix = Matrix(diagonal, faces, excess, unknowns, spans)
+        self.regions = Regions(self.matrix)
 
     def gather(self, grid: Array, out: Array, scale: float = 1.0, ghosts: int = 1) -> float:
         """Copy the unknowns from a grid with that many ghost layers into a vector, and return its norm."""
-        offset = [low + ghosts - 1 for low in self.origin]
-        squares = poisson.gather(self.matrix.spans, grid, *offset, np.float64(scale), self.matrix.diagonal, out)
-        return float(np.sqrt(squares))
+        matrix, view = self.matrix, self._view(grid, ghosts)
+        return math.sqrt(poisson.gather(matrix.spans, grid.reshape(-1), view, np.float64(scale), matrix.diagonal, out))
 
     def scatter(self, x: Array, grid: Array, scale: float = 1.0, ghosts: int = 1) -> None:
-        """The reverse of `gather`, into a grid of zeros."""
-        poisson.scatter(self.matrix.spans, x, np.float64(scale), grid, *(low + ghosts - 1 for low in self.origin))
+        """The reverse of `gather`, into a C-contiguous grid of zeros."""
+        poisson.scatter(self.matrix.spans, x, np.float64(scale), grid.reshape(-1), self._view(grid, ghosts))
+
+    def _view(self, grid: Array, ghosts: int) -> tuple[int, ...]:
+        strides = grid.shape[1] * grid.shape[2], grid.shape[2], 1
+        first = sum((low + ghosts - 1) * stride for low, stride in zip(self._origin, strides, strict=True))
+        return *(strides[axis] for axis in self.axes), first
+
+    def _cut_out(self, grid: Array) -> Array:
+        box = (
+            slice(self._origin[axis], self._origin[axis] + size)
+            for axis, size in zip(self.axes, self.cells.shape, strict=True)
+        )
+        return grid.transpose(self.axes)[*box].copy()

@@ -5,22 +5,22 @@ correction and one after. The coarser levels use Jacobi sweeps, which consult th
 thin walls. The kernels, the sweeps' weights and the transfers between levels are all learned together.
 """
 
-import functools
-from collections.abc import Callable
+import numpy as np
 
 from ..kernels import levels, smoothing
 from ..kernels.language import Array
-from .cycle import Jacobi, Plan, Smoother
+from .cycle import Cycle
 from .model import Model
-from .system import Matrix
+from .plan import Plan
+from .system import System
 from .workspace import Workspace
 
 
 class _Convolutions:
-    def __init__(self, blocks: Array, cells: Array, workspace: Workspace, matrix: Matrix) -> None:
-        self._blocks, self._matrix = blocks, matrix
-        self._nearby = workspace.zeros("nearby", matrix.shape, "uint16")
-        smoothing.describe_windows(matrix.spans, cells, matrix.unknowns, self._nearby)
+    def __init__(self, blocks: Array, system: System, workspace: Workspace) -> None:
+        self._blocks, self._matrix = [tuple(block) for block in blocks.tolist()], system.matrix
+        self._nearby = workspace.zeros("nearby", system.matrix.shape, dtype=np.uint16)
+        smoothing.describe_windows(system.matrix.spans, system.cells, system.matrix.unknowns, self._nearby)
 
     def from_zero(self, b: Array, x: Array, scratch: Array) -> None:
         levels.divide(self._matrix.spans, self._matrix.diagonal, b, 1.0, scratch)
@@ -32,12 +32,15 @@ class _Convolutions:
         smoothing.smooth(matrix.spans, self._nearby, self._blocks[1], scratch, True, x)
 
 
-def plans(model: Model, cells: Array, workspace: Workspace) -> list[Plan]:
-    schedule = model.vcycle_schedule.astype(int).tolist()
-    smoothers: list[Callable[[Matrix], Smoother]] = [
-        functools.partial(_Convolutions, model.vcycle_convolutions[0], cells, workspace)
-    ]
-    for (sweeps, _), weights in zip(schedule[1:], model.vcycle_sweeps[1:], strict=True):
-        smoothers.append(functools.partial(Jacobi, *weights[:, :sweeps].tolist()))
-    by_level = zip(smoothers, schedule, model.vcycle_transfers.tolist(), strict=True)
-    return [Plan(smoother, visits, *transfers) for smoother, (_, visits), transfers in by_level]
+def vcycle(system: System, model: Model, workspace: Workspace) -> Cycle:
+    by_level = zip(
+        model.vcycle_schedule.astype(int).tolist(),
+        model.vcycle_sweeps.tolist(),
+        model.vcycle_transfers.tolist(),
+        strict=True,
+    )
+    plans = tuple(
+        Plan(tuple(before[:sweeps]), tuple(after[:sweeps]), visits, *transfers)
+        for (sweeps, visits), (before, after), transfers in by_level
+    )
+    return Cycle(system.matrix, plans, workspace, _Convolutions(model.vcycle_convolutions[0], system, workspace))

@@ -10,16 +10,18 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from twins import NEIGHBOURS, random_cells
 
-from tailrace.fluid import surface
+from tailrace.fluid import emission, surface
 from tailrace.fluid.bodies import Domain
 from tailrace.fluid.particles import Particles
 from tailrace.fluid.scenery import Scenery
+from tailrace.fluid.voxelize import Voxels
 from tailrace.kernels import cells as cell_kernels
 from tailrace.kernels import particles as particle_kernels
 from tailrace.kernels import projection, smoke
 from tailrace.kernels import surface as surface_kernels
 from tailrace.kernels.cells import AIR, FLUID, SOLID
 from tailrace.kernels.launch import Spans
+from tailrace.kernels.maxima import largest_magnitudes
 from tailrace.training import shapes
 from tailrace.training.baked import body
 
@@ -38,7 +40,9 @@ def walled(shares=(0.7, 0.15, 0.15)):
 
 def scattered(count=3000):
     particles = Particles(SHAPE)
-    particles.add(np.random.default_rng(0).uniform(1.001, np.subtract(SHAPE, 1.001), (count, 3)), noise(count, 3))
+    position, velocity, ids = particles.grow(count)
+    position[:] = np.random.default_rng(0).uniform(1.001, np.subtract(SHAPE, 1.001), (count, 3))
+    velocity[:], ids[:] = noise(count, 3), np.arange(count)
     particles.sort()
     return particles
 
@@ -68,9 +72,45 @@ def filtered(grid, taps):
 def test_spans_cover_a_mask_once_and_stay_off_the_ghosts(height, share, seed):
     mask = np.pad(np.random.default_rng(seed).random((4, 3, height)) < share**3, 1)
     covered, spans = np.zeros(mask.shape, int), cell_kernels.spans_of(mask)
-    for i, j, start, stop in spans.runs:
+    for i, j, start, stop in spans.table:
         covered[i, j, start:stop] += 1
     assert covered.max() <= 1 and covered[mask].all() and covered[INSIDE].sum() == covered.sum() == spans.cells
+
+
+def test_outline_and_largest_magnitudes():
+    mask = np.zeros(SHAPE, bool)
+    mask[2:4, 5:30, 3:6] = True
+    assert cell_kernels.outline_of(mask) == cell_kernels.Outline([2, 5, 3], [4, 30, 6], [75, 6, 50])
+    values = noise(*SHAPE)
+    np.testing.assert_equal(
+        largest_magnitudes(values, -values, np.float32([1, np.nan, np.inf])), [abs(values).max()] * 2 + [np.nan]
+    )
+
+
+def test_marking_fluid_and_the_spans_round_it():
+    particles, cells, columns = scattered(12), walled((0, 0.8, 0.2)), SHAPE[0] * SHAPE[1]
+    held = np.zeros(SHAPE, bool)
+    held[tuple(particles.position.astype(int).T)] = True
+    expected = np.where(held & (cells == AIR), FLUID, cells)
+    extents, spans = np.zeros(2 * columns + 1, np.int32), np.empty((3, columns, 4), np.int32)
+    particle_kernels.mark_fluid(particles.count, particles.position, particles.velocity, cells, extents)
+    *_, speed = particle_kernels.span_columns(columns, extents, SHAPE, spans)
+    np.testing.assert_array_equal(cells, expected)
+    assert speed == pytest.approx(np.linalg.norm(particles.velocity, axis=1).max(), abs=1 / 16)
+
+    near = ndimage.binary_dilation(held, np.ones((7, 7, 7)))
+    for table, mask, first in zip(spans, (held, near, near), (0, 0, 1), strict=True):
+        between = np.maximum.accumulate(mask, 2) & np.maximum.accumulate(mask[..., ::-1], 2)[..., ::-1]
+        covered = [(i, j, k) for i, j, start, stop in table for k in range(start, stop)]
+        assert covered == [tuple(cell) for cell in np.argwhere(between) if min(cell) >= first]
+
+
+def test_seeding_puts_one_particle_near_the_middle_of_each_voxel():
+    chosen, particles = noise(8, 10, 12) > 0, Particles(SHAPE)
+    emission.replace(particles, Voxels((2, 3, 1), chosen, 2), (0, 0, 0), np.full(SHAPE, AIR, np.uint8))
+    jitter = particles.position - (2, 3, 1) - (np.argwhere(chosen) + 0.5) / 2
+    assert np.abs(jitter).max() <= 0.1001 and particles.ids.tolist() == list(range(chosen.sum()))
+    np.testing.assert_allclose(np.cov(jitter.T) / (0.2**2 / 12), np.eye(3), atol=0.15)
 
 
 def test_dilate():
@@ -92,9 +132,8 @@ def test_the_sort_is_stable_and_drops_removed_particles():
 def test_particles_to_grid():
     particles = scattered()
     momentum, mass, counts = (np.zeros((channels, *SHAPE), np.float32) for channels in (3, 3, 1))
-    for ranges in particles.separate_ranges():
-        particle_kernels.splat_momentum(len(ranges), ranges, particles.position, particles.velocity, momentum, mass)
-        particle_kernels.splat_count(len(ranges), ranges, particles.position, counts)
+    particles.order.deposit(particle_kernels.splat_momentum, (particles.position, particles.velocity), momentum, mass)
+    particles.order.deposit(particle_kernels.splat_count, (particles.position,), counts)
     np.testing.assert_allclose(counts[0], splat(particles.position - 0.5, 1), atol=1e-4)
     for axis in range(3):
         nodes = particles.position - 0.5 * (np.arange(3) != axis)
@@ -104,7 +143,7 @@ def test_particles_to_grid():
 
 def test_ranges_that_run_together_never_share_a_node():
     particles = scattered()
-    for ranges in particles.separate_ranges():
+    for ranges in particles.order.separate_ranges():
         reach = np.zeros((len(ranges), *SHAPE[:2]), bool)
         for own, (start, stop) in zip(reach, ranges, strict=True):
             own[tuple(particles.position[start:stop, :2].astype(int).T)] = True
@@ -175,12 +214,11 @@ def test_crowding_and_the_surface_field():
 
 
 def test_blobs():
-    particles, start = scattered(40), np.ones(3, int)
+    particles = scattered(40)
     field = np.zeros(2 * np.subtract(SHAPE, 2) + 2, np.float32)
-    for ranges in particles.separate_ranges():
-        surface_kernels.add_blobs(
-            len(ranges), ranges, particles.position, np.zeros((1, *SHAPE), np.float32), start, field
-        )
+    particles.order.deposit(
+        surface_kernels.add_blobs, (particles.position, np.zeros((1, *SHAPE), np.float32), (1, 1, 1)), field[None]
+    )
     places = np.stack(np.indices(field.shape), axis=-1) / 2 + 0.75
     expected = sum(
         0.95 * np.maximum(1 - ((places - centre) ** 2).sum(axis=-1), 0) ** 2 for centre in particles.position
@@ -210,7 +248,7 @@ def test_limited_maccormack():
 
 
 def test_buoyancy_and_confinement():
-    velocity, fields, gravity = noise(3, *SHAPE), noise(2, *SHAPE, seed=1), np.float32([1, 2, -9])
+    velocity, fields, gravity = noise(3, *SHAPE), noise(2, *SHAPE, seed=1), (1.0, 2.0, -9.0)
     spin, acceleration = np.zeros((4, *SHAPE), np.float32), np.zeros((3, *SHAPE), np.float32)
     smoke.curl(Spans.inside(SHAPE), velocity, np.zeros(SHAPE, np.uint8), spin)
     smoke.forces(Spans.inside(SHAPE), spin, 3.0, fields, 0.1, 0.4, gravity, acceleration)
@@ -219,7 +257,7 @@ def test_buoyancy_and_confinement():
     curl = np.stack([slopes[b][a] - slopes[a][b] for a, b in ((1, 2), (2, 0), (0, 1))])
     towards = np.stack(np.gradient(np.linalg.norm(curl, axis=0)))
     expected = 3 * np.cross(towards / np.linalg.norm(towards, axis=0), curl, axis=0)
-    expected += (0.1 * fields[0] - 0.4 * fields[1]) * gravity[:, None, None, None]
+    expected += (0.1 * fields[0] - 0.4 * fields[1]) * np.reshape(gravity, (3, 1, 1, 1))
     np.testing.assert_allclose(acceleration[:, 3:-3, 3:-3, 3:-3], expected[:, 3:-3, 3:-3, 3:-3], atol=1e-3)
 
 

@@ -58,11 +58,11 @@ def test_any_n_ortho_converges(n_ortho):
     assert residual_of(cells, rhs, solve(cells, rhs, n_ortho=n_ortho).pressure) <= 1e-6
 
 
-@pytest.mark.parametrize("shape", [(3000, 1, 1), (1, 90, 70), (2, 2, 500)])
+@pytest.mark.parametrize("shape", [(3000, 1, 1), (1, 90, 70), (2, 2, 3000), (1, 1, 8000)])
 def test_long_and_flat_grids(shape):
     cells, rhs = np.zeros(shape, np.uint8), np.random.default_rng(1).standard_normal(shape)
     cells[-1, -1, -1] = AIR
-    for preconditioner in ("auto", "network"):
+    for preconditioner in ("auto", "network", "multigrid"):
         assert residual_of(cells, rhs, solve(cells, rhs, preconditioner=preconditioner).pressure) <= 1e-6
 
 

@@ -70,12 +70,19 @@ def main(arguments: list[str]) -> None:
         sys.exit(f"Blender's Python module needs Python {' or '.join(PYTHONS)}. Install one of them.")
     command, options = arguments[0], arguments[1:]
     if command == "test":
-        python = environment(*found[0], "blender,train,benchmark,test")
+        python = environment(*found[0], "blender,cuda,train,benchmark,test")
         if not options:
             check_source(python)
         run(python, "-m", "pytest", *(options or ["tests"]), cwd=ROOT)
         for other in [] if options else found[1:]:
-            run(environment(*other, "blender,test"), "-m", "pytest", "tests/blender", "tests/test_cuda.py", cwd=ROOT)
+            run(
+                environment(*other, "blender,cuda,test"),
+                "-m",
+                "pytest",
+                "tests/blender",
+                "tests/test_cuda.py",
+                cwd=ROOT,
+            )
     elif command == "extension":
         run(environment(*found[0], "blender"), str(ROOT / "tools" / "build_extension.py"), *options)
     elif command == "benchmark":

@@ -1,6 +1,6 @@
 """Photograph the Physics tab. Blender's Python module has no window, so this runs in a real Blender:
 
-    xvfb-run -s "-screen 0 1400x1100x24" blender --factory-startup --python tools/screenshots.py -- OUT.png
+xvfb-run -s "-screen 0 1400x1100x24" blender --factory-startup --python tools/screenshots.py -- OUT.png
 """
 
 import importlib

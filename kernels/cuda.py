@@ -1,0 +1,90 @@
+"""The CUDA device: CuPy's arrays and memory pool, and kernels that NVRTC compiles on first use.
+
+Import it through `cuda_driver.open_cuda`, which checks first that it can work.
+"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import cupy
+import numpy as np
+
+from .cuda_source import OPTIONS, WARP, Parameter, Source, source_of, total_source
+from .language import Array, Definition, Extent, Form, as_argument
+
+
+class Cuda:
+    """CuPy's current GPU, which is the first that `CUDA_VISIBLE_DEVICES` allows."""
+
+    small_cells = 6000
+
+    def __init__(self, arrays: Any = cupy) -> None:
+        self.arrays = arrays
+        runtime = arrays.cuda.runtime
+        properties = runtime.getDeviceProperties(runtime.getDevice())
+        self.name = properties["name"].decode(errors="replace")
+        self.capability = properties["major"], properties["minor"]
+        self._compiled: dict[Hashable, tuple[Source, Any]] = {}
+
+    def free_memory(self) -> int:
+        """In bytes, counting what the pool holds unused."""
+        return self.arrays.cuda.runtime.memGetInfo()[0] + self.arrays.get_default_memory_pool().free_bytes()
+
+    def release_memory(self) -> None:
+        self.arrays.get_default_memory_pool().free_all_blocks()
+
+    def download(self, array: Array) -> Array:
+        return self.arrays.asnumpy(array)
+
+    def launch(self, kernel: Definition, extent: Extent, arguments: tuple[Any, ...], totals: Array | None) -> None:
+        if not extent.count:
+            if totals is not None:
+                totals.fill(0)
+            return
+        values: list[Any] = []
+        parameters = tuple(self._pack(argument, values) for argument in arguments)
+        if (kernel, parameters) not in self._compiled:
+            self._compile((kernel, parameters), source_of(kernel, parameters))
+        source, run = self._compiled[kernel, parameters]
+
+        own: tuple[Any, ...]
+        if kernel.form is Form.CELL:
+            warps = -(-extent.longest // WARP)
+            own, threads = (
+                (extent.table, np.int32(len(extent.table)), np.uint32(warps)),
+                len(extent.table) * warps * WARP,
+            )
+        elif kernel.form is Form.STAGED:
+            own, threads = (extent.table, np.int32(extent.count)), source.threads
+        else:
+            own, threads = (np.int64(extent.count),), extent.count
+        blocks = -(-threads // source.threads)
+        if source.sum_type is None:
+            run((blocks,), (source.threads,), (*own, *values))
+            return
+
+        sums = self.arrays.empty((kernel.sums, blocks), source.sum_type)
+        run((blocks,), (source.threads,), (*own, *values, sums))
+        if source.sum_type not in self._compiled:
+            self._compile(source.sum_type, total_source(source.sum_type))
+        source, run = self._compiled[source.sum_type]
+        run((kernel.sums,), (source.threads,), (sums, np.int32(blocks), totals, np.int32(kernel.sums)))
+
+    def _compile(self, key: Hashable, source: Source) -> None:
+        self._compiled[key] = source, self.arrays.RawKernel(source.code, source.name, OPTIONS)
+
+    def _pack(self, argument: Any, values: list[Any]) -> Parameter:
+        """Append what the launch takes for an argument. RawKernel checks no types, so each has its exact one."""
+        if isinstance(argument, self.arrays.ndarray):
+            assert argument.flags.c_contiguous
+            small = argument.size < 2**31
+            values += [argument, *map(np.int32 if small else np.int64, argument.shape)]
+            return Parameter(argument.dtype, argument.ndim, small)
+        value = as_argument(argument)
+        if type(argument) is tuple:
+            values += list(value)
+            return Parameter(value.dtype, length=len(value))
+        if not isinstance(value, np.generic):
+            value = {bool: np.bool_, int: np.int32 if abs(value) < 2**31 else np.int64}[type(value)](value)
+        values.append(value)
+        return Parameter(value.dtype)

@@ -1,0 +1,76 @@
+"""Finding out whether CUDA can work here, and saying why not, before CuPy is imported."""
+
+import ctypes
+import functools
+import importlib
+import importlib.util
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .cuda import Cuda
+
+_OLDEST_DRIVER = 12000  # CUDA 12.0. Its drivers run what any NVRTC 12 compiles.
+_OLDEST_GPU = (5, 0)  # that NVRTC 12 compiles for
+
+
+class DeviceError(RuntimeError):
+    """The GPU cannot be used."""
+
+
+class NoCudaSupportError(DeviceError):
+    """This is an install for the CPU alone."""
+
+
+def driver_version() -> int:
+    """The newest CUDA that the driver supports, as 1000 major + 10 minor; 0 if there is no driver."""
+    try:
+        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return 0
+    version = ctypes.c_int()
+    return 0 if driver.cuDriverGetVersion(ctypes.byref(version)) else version.value
+
+
+@functools.cache
+def load_nvrtc() -> None:
+    """Load the compiler from NVIDIA's wheel, where CuPy 13 does not look. Without the wheel, it is the system's."""
+    nvidia = importlib.util.find_spec("nvidia")
+    for folder in (nvidia.submodule_search_locations if nvidia else None) or ():
+        root = Path(folder, "cuda_nvrtc")
+        for pattern in (
+            "lib/libnvrtc-builtins.so.12*",
+            "lib/libnvrtc.so.12",
+            "bin/nvrtc-builtins64_12?.dll",
+            "bin/nvrtc64_120_0.dll",
+        ):
+            for library in root.glob(pattern):
+                ctypes.CDLL(os.fspath(library), ctypes.RTLD_GLOBAL)
+
+
+def open_cuda() -> "Cuda":
+    if importlib.util.find_spec("cupy") is None:
+        raise NoCudaSupportError(
+            'This install has no GPU support. For an NVIDIA GPU, install the "cuda" zip, or the package\'s "cuda" extra.'
+        )
+    version = driver_version()
+    if not version:
+        raise DeviceError("No NVIDIA driver was found. Install one to use an NVIDIA GPU.")
+    if version < _OLDEST_DRIVER:
+        raise DeviceError(
+            f"The NVIDIA driver is too old: it supports CUDA {version // 1000}.{version % 1000 // 10}, "
+            "and Tailrace needs 12.0. Update the driver."
+        )
+    try:
+        load_nvrtc()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "CUDA path could not be detected")  # the wheels stand in for a toolkit
+            cuda: Cuda = importlib.import_module(".cuda", __package__).Cuda()
+    except (ImportError, OSError, RuntimeError) as error:
+        raise DeviceError(f"CUDA cannot start ({' '.join(str(error).split())}). Check the NVIDIA driver.") from error
+    if cuda.capability < _OLDEST_GPU:
+        raise DeviceError(f"The GPU {cuda.name} is too old. Tailrace needs compute capability 5.0 or more.")
+    return cuda

@@ -1,0 +1,179 @@
+"""A kernel as CUDA C++: `cupyx.jit` translates its function, and a launch is written round that. No GPU is needed."""
+
+import functools
+import types
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cupy
+import numpy as np
+from cupyx import jit
+from cupyx.jit import _compile, _cuda_types
+
+from . import language
+from .language import FIXED_POINT, Array, Definition, Form, i64, u64
+
+OPTIONS = ("--std=c++17",)
+WARP = 32
+_THREADS, _STAGED_THREADS = 256, 1024
+
+
+class Parameter(NamedTuple):
+    """The type of one argument. An array is passed as its address and sizes, and a tuple as its numbers."""
+
+    dtype: np.dtype[Any]
+    ndim: int = 0  # of an array
+    small: bool = True  # an array of fewer than 2^31 elements
+    length: int = 0  # of a tuple
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    code: str
+    threads: int  # in a block
+    sum_type: np.dtype[Any] | None = None  # of the blocks' sums
+
+
+# Each launch's own parameters come first. `{call}` runs the function and keeps what it returns.
+_ITEM_LAUNCH = (
+    "long long count",
+    """const long long item = (long long)blockIdx.x * blockDim.x + threadIdx.x;
+  if (item < count) {{ {call} }}""",
+    "(int)item",
+)
+_LAUNCHES = {
+    # A warp takes 32 neighbouring cells of one span, so that its reads and writes coalesce.
+    Form.CELL: (
+        "int* __restrict__ table, int count, unsigned warps_to_a_span",
+        """const CArray<int, 2, true, true> spans{{table, {{count, 4}}}};
+  const unsigned warp = blockIdx.x * (blockDim.x / 32) + threadIdx.x / 32;
+  const int span = warp / warps_to_a_span;
+  if (span < count) {{
+    auto entry = [&](int column) {{ return spans._indexing(STD::make_pair(span, column)); }};
+    const int k = entry(2) + warp % warps_to_a_span * 32 + threadIdx.x % 32;
+    if (k < entry(3)) {{ {call} }}
+  }}""",
+        "entry(0), entry(1), k",
+    ),
+    Form.ITEM: _ITEM_LAUNCH,
+    Form.DEPOSIT: _ITEM_LAUNCH,
+    # One block, so that its threads can wait for each other.
+    Form.STAGED: (
+        "int* __restrict__ table, int count",
+        """const CArray<int, 2, true, true> boxes{{table, {{count, 4}}}};
+  for (int stage = 0; stage < count; stage++) {{
+    auto entry = [&](int column) {{ return boxes._indexing(STD::make_pair(stage, column)); }};
+    const int first = entry(0), ny = entry(2) - 1, nz = entry(3) - 1, cells = (entry(1) - first) * ny * nz;
+    for (int cell = threadIdx.x; cell < cells; cell += blockDim.x) {{ {call} }}
+    __syncthreads();
+  }}""",
+        "first + cell / (ny * nz), 1 + cell / nz % ny, 1 + cell % nz, stage",
+    ),
+}
+
+_TOTAL = """
+extern "C" __global__ void total({type}* __restrict__ sums, int blocks, double* __restrict__ totals, int count) {{
+  const CArray<{type}, 2, true, true> by_block{{sums, {{count, blocks}}}};
+  double value[1] = {{}};
+  for (int block = threadIdx.x; block < blocks; block += blockDim.x)
+    value[0] += by_block._indexing(STD::make_pair(blockIdx.x, block));
+  const double sum = block_sums(value);
+  if (threadIdx.x == 0) totals[blockIdx.x] = sum;
+}}
+"""
+
+
+def _deposit(grid: Array, channel: int, i: int, j: int, k: int, amount: float) -> None:
+    jit.atomic_add(grid, (channel, i, j, k), u64(i64(amount * FIXED_POINT)))
+
+
+_INTRINSICS: dict[Any, Any] = {
+    language.floor: cupy.floor,
+    language.sqrt: cupy.sqrt,
+    language.atomic_add: jit.atomic_add,
+    language.atomic_max: jit.atomic_max,
+    language.atomic_min: jit.atomic_min,
+}
+
+
+@functools.cache
+def _bind(function: Callable[..., Any]) -> types.FunctionType:
+    """The function, with the names that it uses meaning CUDA's."""
+    function = _deposit if function is language.deposit else function
+    names = {"__name__": function.__module__, "abs": cupy.absolute}
+    for name in set(function.__code__.co_names) & set(function.__globals__):
+        value = function.__globals__[name]
+        names[name] = (
+            jit.rawkernel(device=True)(_bind(value))
+            if getattr(value, "is_inline", False)
+            else _INTRINSICS.get(value, value)
+        )
+    return types.FunctionType(function.__code__, names)
+
+
+def _type_of(parameter: Parameter) -> Any:
+    if parameter.ndim or parameter.length:
+        return _cuda_types.CArray(parameter.dtype, parameter.ndim or 1, True, parameter.small)
+    return _cuda_types.Scalar(parameter.dtype)
+
+
+def _declare(name: str, parameter: Parameter) -> tuple[list[str], str]:
+    """The launch's parameters for one argument, and the code that puts it together again."""
+    element, whole = _cuda_types.Scalar(parameter.dtype), _type_of(parameter)
+    parts = [f"{name}_{n}" for n in range(parameter.ndim or parameter.length)]
+    if parameter.ndim:
+        sizes = [f"{'int' if parameter.small else 'long long'} {part}" for part in parts]
+        return [
+            f"{element}* __restrict__ {name}_data",
+            *sizes,
+        ], f"{whole} {name}{{{name}_data, {{{', '.join(parts)}}}}};"
+    if parameter.length:
+        numbers = f"{element} {name}_data[] = {{{', '.join(parts)}}};"
+        return [f"{element} {part}" for part in parts], f"{numbers} {whole} {name}{{{name}_data, {{{len(parts)}}}}};"
+    return [f"{element} {name}"], ""
+
+
+@functools.cache
+def _prelude() -> str:
+    return Path(__file__).with_name("cuda_prelude.cuh").read_text(encoding="utf-8")
+
+
+def source_of(kernel: Definition, parameters: Sequence[Parameter]) -> Source:
+    """If the kernel has sums, its last parameter is an array (sums, blocks) for each block's."""
+    own, loop, indices = _LAUNCHES[kernel.form]
+    argument_types = [_cuda_types.int32] * len(kernel.form.value.split(",")) + [_type_of(p) for p in parameters]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Decorator .* may not supported|cupyx.jit.rawkernel is experimental")
+        body = _compile.transpile(_bind(kernel.function), ["__device__"], "cuda", argument_types, None)
+
+    names = [f"a{n}" for n in range(len(parameters))]
+    declared = [_declare(name, parameter) for name, parameter in zip(names, parameters, strict=True)]
+    signature = [own, *(part for parts, _ in declared for part in parts)]
+    before, after = [code for _, code in declared if code], ""
+    call, sum_type = f"body::{body.func_name}({', '.join([indices, *names])});", None
+    if kernel.sums:
+        returned = body.return_type.types if kernel.sums > 1 else [body.return_type]
+        sum_type = np.result_type(*(scalar.dtype for scalar in returned))
+        element = _cuda_types.Scalar(sum_type)
+        values = [f"STD::get<{n}>(result)" for n in range(kernel.sums)] if kernel.sums > 1 else ["result"]
+        signature.append(f"{element}* __restrict__ sums")
+        before.append(f"{element} values[{kernel.sums}] = {{}};")
+        call = f"auto result = {call} " + " ".join(f"values[{n}] = {value};" for n, value in enumerate(values))
+        after = f"""const {element} sum = block_sums(values);
+  if (threadIdx.x < {kernel.sums}) sums[threadIdx.x * gridDim.x + blockIdx.x] = sum;"""
+
+    name, threads = f"run_{body.func_name}", _STAGED_THREADS if kernel.form is Form.STAGED else _THREADS
+    head = f'extern "C" __global__ void __launch_bounds__({threads}) {name}({", ".join(signature)})'
+    lines = "\n  ".join([*before, loop.format(call=call), after])
+    return Source(
+        name, f"{_prelude()}\nnamespace body {{\n{body.code}\n}}\n\n{head} {{\n  {lines}\n}}\n", threads, sum_type
+    )
+
+
+def total_source(sum_type: np.dtype[Any]) -> Source:
+    """Adds up the blocks' sums in float64, with a block for each sum."""
+    return Source("total", _prelude() + _TOTAL.format(type=_cuda_types.Scalar(sum_type)), _THREADS)

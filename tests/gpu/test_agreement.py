@@ -1,0 +1,120 @@
+"""The CUDA path gives what the CPU gives, on the emulator and on a physical GPU."""
+
+import numpy as np
+import pytest
+import scenes
+import twins
+import workloads
+
+from tailrace.fluid.simulation import BlowUpError
+from tailrace.kernels import device
+from tailrace.solver import AIR, solve
+from tailrace.training import shapes
+from tailrace.training.baked import body
+from tailrace.training.generated import generate
+
+
+def assert_close(actual, expected, share):
+    np.testing.assert_allclose(actual, expected, atol=share * np.abs(expected).max(initial=0), rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("preconditioner", "kind", "shape", "n_ortho"),
+    [
+        ("vcycle", "closed smoke", (41, 36, 35), 2),
+        ("vcycle", "pour", (30, 28, 19), 0),
+        ("multigrid", "splash", (21, 34, 27), 5),
+        ("network", "wave", (27, 18, 37), 2),
+        ("none", "pool", (9, 7, 8), 1),
+    ],
+)
+def test_solves_agree(gpu, preconditioner, kind, shape, n_ortho):
+    problem = generate(np.random.default_rng(5), shape, kind)
+    on_cpu, on_gpu = (
+        solve(problem.cells, problem.rhs, 1e-9, n_ortho, preconditioner, device=name) for name in ("cpu", "cuda")
+    )
+    assert (
+        on_gpu.converged
+        and not on_gpu.rescued
+        and twins.residual_of(problem.cells, problem.rhs, on_gpu.pressure) <= 1e-9
+    )
+    np.testing.assert_allclose(on_gpu.residuals[:5], on_cpu.residuals[:5], rtol=1e-2)
+    assert_close(on_gpu.pressure, on_cpu.pressure, 1e-7)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 1, 70), (13, 12, 11), (30, 30, 3)])
+@pytest.mark.parametrize("shares", [(0.5, 0, 0.5), (0.3, 0.02, 0.68), (0, 1, 0)])
+def test_mazes_of_sealed_regions_agree(gpu, shape, shares):
+    cells, rhs = twins.random_cells(2, shape, shares), np.random.default_rng(2).standard_normal(shape, np.float32)
+    assert_close(*(solve(cells, rhs, 1e-11, device=name).pressure for name in ("cuda", "cpu")), 1e-7)
+
+
+def test_sub_cell_boundaries_agree(gpu):
+    problem = generate(np.random.default_rng(1), (24, 21, 18), "wave", sub_cell=True)
+    with device.using(gpu):
+        actual = workloads.solve_with_sub_cells(problem)
+    assert_close(actual, workloads.solve_with_sub_cells(problem), 1e-6)
+
+
+def by_id(state):
+    """The devices sort differently."""
+    order = np.argsort(state["ids"])
+    return state | {name: state[name][order] for name in ("ids", "position", "velocity")}
+
+
+def test_liquid_steps_agree(gpu):
+    def results():
+        liquid = workloads.simulate("liquid", 3)
+        return by_id(liquid.state()), liquid.surface(), liquid.volume(np.ones(3)), device.download(liquid.regions())
+
+    with device.using(gpu):
+        state, surface, volume, regions = results()
+    expected, expected_surface, expected_volume, expected_regions = results()
+    np.testing.assert_array_equal(regions, expected_regions)
+    np.testing.assert_array_equal(state["ids"], expected["ids"])
+    for name in ("position", "velocity", "pressure"):
+        assert_close(state[name], expected[name], 1e-3)
+    assert len(surface.quads) == pytest.approx(len(expected_surface.quads), rel=0.005)
+    assert_close(surface.points.mean(axis=0), expected_surface.points.mean(axis=0), 1e-3)
+    assert_close(np.abs(surface.velocities).mean(axis=0), np.abs(expected_surface.velocities).mean(axis=0), 1e-2)
+    assert_close(volume.grids["density"], expected_volume.grids["density"], 1e-2)
+
+
+def test_smoke_steps_agree(gpu):
+    with device.using(gpu):
+        smoke = workloads.simulate("smoke", 3)
+        actual = smoke.state() | smoke.volume(np.ones(3)).grids | {"faces": smoke.state()["velocity"]}
+    smoke = workloads.simulate("smoke", 3)
+    for name, expected in (
+        smoke.state() | smoke.volume(np.ones(3)).grids | {"faces": smoke.state()["velocity"]}
+    ).items():
+        assert_close(actual[name], expected, 2e-3)
+
+
+@pytest.mark.parametrize("kind", ["liquid", "smoke"])
+def test_the_order_of_threads_changes_nothing_so_a_resumed_bake_is_exact(gpu, kind):
+    with device.using(gpu):
+        whole, resumed = workloads.simulate(kind, 2), workloads.simulate(kind, 1)
+        state = resumed.state()
+        resumed = type(resumed)(resumed.domain, resumed.stepping, resumed.projection.solver, resumed.settings)
+        resumed.scenery.begin_frame(workloads.bodies(0), scenes.FRAME)
+        resumed.scenery.move_to(1.0)
+        resumed.restore(state)
+        resumed.advance(workloads.bodies(1), scenes.FRAME)
+        np.testing.assert_equal(resumed.state(), whole.state())
+
+
+def test_a_liquid_can_drain_to_nothing(gpu):
+    bodies = [body("FLUID", shapes.ball((4, 4, 2), 1.5), velocity=(0, 0, -80))]
+    with device.using(gpu):
+        liquid = scenes.run(scenes.liquid(bodies, (8, 8, 8), (True,) * 6), bodies, 3)
+        assert liquid.particles.count == 0 and not len(liquid.surface().quads)
+        assert not liquid.volume(np.ones(3)).grids["density"].any()
+        assert set(np.unique(device.download(liquid.regions()))) == {AIR}
+
+
+@pytest.mark.parametrize("make", [scenes.liquid, scenes.smoke])
+def test_a_blow_up_is_caught(gpu, make):
+    bodies = [body("INFLOW", shapes.ball((4, 4, 4), 2), velocity=(1e20, 0, 0))]
+    with device.using(gpu), pytest.raises(BlowUpError):
+        make(bodies, (8, 8, 8)).advance(bodies, scenes.FRAME)

@@ -1,0 +1,119 @@
+"""NVRTC compiles every kernel, with the argument types that the product passes. It needs no GPU."""
+
+import collections
+import concurrent.futures
+import importlib
+import os
+import pkgutil
+import re
+
+import cupy
+import numpy as np
+import pytest
+import workloads
+from standin import Gpu
+
+from tailrace import kernels
+from tailrace.kernels import cuda_driver, device, sorting
+from tailrace.kernels.cuda import Cuda
+from tailrace.kernels.cuda_source import OPTIONS
+from tailrace.kernels.launch import Kernel
+from tailrace.solver import devices, solve
+from tailrace.training.generated import generate
+
+ARCHITECTURES = ("sm_75", "sm_86", "sm_90")
+MODULES = [
+    importlib.import_module(f"{kernels.__name__}.{module.name}") for module in pkgutil.iter_modules(kernels.__path__)
+]
+KERNELS = {
+    f"run_{value.function.__name__}"
+    for module in MODULES
+    for value in vars(module).values()
+    if isinstance(value, Kernel)
+}
+
+# Those that touch the float64 solution, the right-hand side or PSDO's scalars. All others are float32 throughout.
+MAY_USE_FLOAT64 = {
+    "gather",
+    "scatter",
+    "true_residual",
+    "descend",
+    "plan_step",
+    "total_magnitude",
+    "sum_runs",
+    "sum_regions",
+    "shift_runs",
+}
+
+
+@pytest.fixture(scope="module")
+def sources(emulated):
+    gpu = Cuda(Gpu())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(devices, "checked_gpu", lambda: gpu)
+        problem = generate(np.random.default_rng(0), (38, 38, 38), "closed smoke")
+        for preconditioner in ("network", "vcycle"):
+            solve(problem.cells, problem.rhs, 0.1, preconditioner=preconditioner, device="cuda")
+    with device.using(gpu):
+        workloads.solve_with_sub_cells(generate(np.random.default_rng(0), (9, 9, 9), "wave", sub_cell=True))
+        workloads.simulate("liquid", 1).surface()
+        workloads.simulate("smoke", 1).volume(np.ones(3))
+
+        # These run on the CPU alone, whatever the device. They are held to the same language all the same.
+        kernels.poisson.total_magnitude(1, device.zeros(1))
+        store, tally = (
+            [device.zeros((1, 3)), device.zeros((1, 3)), device.zeros(1, np.int32)],
+            device.zeros((1, 1), np.int32),
+        )
+        sorting.place_in_columns(1, 1, *store, 1, tally, *(array.copy() for array in store))
+        sorting.count_columns(1, 1, store[0], 1, tally)
+    return gpu.arrays.sources
+
+
+def nvrtc(code, *options):
+    """The PTX, and the compiler's log."""
+    cuda_driver.load_nvrtc()
+    api = cupy.cuda.nvrtc
+    program = api.createProgram(code, "kernel.cu", (), ())
+    try:
+        api.compileProgram(program, ("-ftz=true", "--device-as-default-execution-space", *options))  # as CuPy adds
+        assert api.getCUBIN(program).startswith(b"\x7fELF")
+        return api.getPTX(program).decode(), api.getProgramLog(program)
+    except api.NVRTCError:
+        pytest.fail(api.getProgramLog(program))
+    finally:
+        api.destroyProgram(program)
+
+
+@pytest.fixture(scope="module")
+def compiled(sources):
+    jobs = [(code, name, architecture) for code, name in sources.items() for architecture in ARCHITECTURES]
+    with concurrent.futures.ThreadPoolExecutor(os.cpu_count()) as pool:
+        results = pool.map(
+            lambda job: nvrtc(job[0], *OPTIONS, f"-arch={job[2]}", "--ptxas-options=-v", "--no-cache"), jobs
+        )
+        return [(*job, *result) for job, result in zip(jobs, results, strict=True)]
+
+
+def test_every_kernel_is_compiled(sources):
+    assert set(sources.values()) == KERNELS | {"total"}
+
+
+def test_no_kernel_spills(compiled, capsys):
+    registers, spills = collections.defaultdict(dict), {}
+    for _, name, architecture, _, log in compiled:
+        used = int(re.search(r"Used (\d+) registers", log)[1])
+        registers[name][architecture] = max(used, registers[name].get(architecture, 0))
+        spills[name] = max(int(re.search(r"(\d+) bytes spill stores", log)[1]), spills.get(name, 0))
+    with capsys.disabled():
+        print(f"\n{'registers':26}", *ARCHITECTURES, "spilt bytes")
+        for name, counts in sorted(registers.items()):
+            print(f"{name:26}", *(f"{count:5}" for count in counts.values()), f"{spills[name]:5}")
+    assert not any(spills.values()) and max(max(counts.values()) for counts in registers.values()) <= 128
+
+
+def test_no_float64_creeps_into_a_float32_kernel(compiled):
+    arithmetic = re.compile(r"^\s*(?!mov|st\.)[a-z][\w.]*\.f64\b", re.MULTILINE)
+    assert {
+        name.removeprefix("run_") for _, name, _, ptx, _ in compiled if arithmetic.search(ptx)
+    } == MAY_USE_FLOAT64 | {"total"}

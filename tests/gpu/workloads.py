@@ -1,0 +1,37 @@
+"""Small scenes that between them launch every kernel."""
+
+import numpy as np
+import scenes
+
+from tailrace.kernels import device
+from tailrace.solver.pressure import PressureSolver
+from tailrace.solver.system import SubCell
+from tailrace.training import shapes
+from tailrace.training.baked import body
+
+CELLS = (20, 17, 22)
+OPEN = (False, True, False, False, False, False)
+
+
+def bodies(frame):
+    return [
+        body("FLUID", shapes.box((0, 0, 0), (20, 17, 5))),
+        body("FLUID", shapes.ball((4.3, 13.3, 17.3), 0.01)),
+        body("INFLOW", shapes.ball((5, 8, 14), 2.5), velocity=(30, 0, -20), density=0.8),
+        body("INFLOW", shapes.box((12, 2, 15), (15, 5, 18)), temperature=-1),
+        body("OBSTACLE", shapes.ball((14 - 0.7 * frame, 9, 5), 3.2), travel=(-0.7, 0, 0)),
+        body("OBSTACLE", shapes.pillar((3, 3, 0), 1.5, 9)),
+        body("OUTFLOW", shapes.box((8, 14, -1), (11, 18, 1))),
+    ]
+
+
+def simulate(kind, frames):
+    options = {"vorticity": 2, "weight": 0.05, "dissipation": 0.5} if kind == "smoke" else {}
+    return scenes.run(getattr(scenes, kind)(bodies(0), CELLS, OPEN, **options), bodies, frames)
+
+
+def solve_with_sub_cells(problem):
+    solver, pressure = PressureSolver(None), device.zeros(problem.cells.shape, np.float64)
+    solver.prepare(device.upload(problem.cells), SubCell(*map(device.upload, vars(problem.sub_cell).values())))
+    assert solver.solve(device.upload(problem.rhs), pressure, 1e-9).converged
+    return device.download(pressure)
