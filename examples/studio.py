@@ -10,7 +10,7 @@ from mathutils import Vector
 
 from ..scene.materials import new_material
 
-SIZE = 960, 540  # pixels
+SIZE = 800, 450  # pixels
 
 
 def empty_scene() -> None:
@@ -69,7 +69,7 @@ def dress(eye: tuple[float, ...], target: tuple[float, ...], floor: tuple[float,
     scene.render.engine = "CYCLES"
     scene.render.resolution_x, scene.render.resolution_y = SIZE
     scene.render.use_motion_blur, scene.render.motion_blur_shutter = True, 0.2
-    scene.cycles.samples, scene.cycles.volume_bounces = 16, 2
+    scene.cycles.samples, scene.cycles.volume_bounces = 12, 2
     scene.cycles.caustics_reflective = scene.cycles.caustics_refractive = False
     scene.view_settings.look = "AgX - Medium High Contrast"
 

@@ -1,7 +1,9 @@
 """Opening, baking, saving and rendering a file, for the command line."""
 
+import contextlib
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import bpy
@@ -61,8 +63,22 @@ def _save(path: Path) -> None:
     bpy.context.preferences.use_preferences_save = False
 
 
+@contextlib.contextmanager
+def _without_stdout() -> Iterator[None]:
+    sys.stdout.flush()
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
 def render(path: Path) -> None:
     print("Rendering", file=sys.stderr, flush=True)
-    bpy.ops.render.render()
+    with _without_stdout():  # Blender 4.5 prints a line for every step of a render
+        bpy.ops.render.render()
     bpy.data.images["Render Result"].save_render(os.path.abspath(path))
     print(f"Rendered {os.path.abspath(path)}")

@@ -36,7 +36,7 @@ def water() -> Any:
         material,
         "BsdfPrincipled",
         (-100, 0),
-        Base_Color=(0.72, 0.89, 0.98, 1),
+        Base_Color=(0.62, 0.86, 0.98, 1),
         Roughness=0.02,
         IOR=1.333,
         Transmission_Weight=1,

@@ -74,7 +74,7 @@ def test_spans_cover_a_mask_once_and_stay_off_the_ghosts(height, share, seed):
     covered, spans = np.zeros(mask.shape, int), cell_kernels.spans_of(mask)
     for i, j, start, stop in spans.table:
         covered[i, j, start:stop] += 1
-    assert covered.max() <= 1 and covered[mask].all() and covered[INSIDE].sum() == covered.sum() == spans.cells
+    assert covered.max() <= 1 and covered[mask].all() and covered[INSIDE].sum() == covered.sum() == spans.count
 
 
 def test_outline_and_largest_magnitudes():

@@ -51,7 +51,8 @@ def test_the_network_is_the_papers(shape, levels):
     module, model = scrambled(models.Network(levels))
     system = TorchSystem(Problem(np.pad(cells, 1, constant_values=SOLID), np.pad(r, 1)))
 
-    expected = twins.network(model, cells, r * (cells == FLUID), levels) * system.system.matrix.unknowns[INSIDE]
+    expected = twins.network(model, cells, r * (cells == FLUID), levels).transpose(system.system.axes)
+    expected *= system.system.matrix.unknowns[INSIDE]
     assert_close(module.bind(system.image, system.matrix)(system.rhs).detach().numpy()[INSIDE], expected)
     assert_close(applied(Network.of(system.system, model, Workspace(), levels), system.rhs.numpy())[INSIDE], expected)
 

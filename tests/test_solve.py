@@ -121,7 +121,7 @@ def test_a_useless_model_is_rescued(tmp_path, preconditioner, size):
     weights = {
         name: size * random.standard_normal(value.shape)
         for name, value in vars(load_model()).items()
-        if name != "recipe"
+        if name not in ("recipe", "vcycle_schedule")
     }
     dataclasses.replace(load_model(), **weights).save(tmp_path / "useless.npz")
     cells, rhs = pool()

@@ -88,6 +88,7 @@ def test_fine_tuning_starts_from_the_shipped_model_and_refuses_bad_recordings(tm
 def test_ritz_vectors_approach_the_eigenvectors():
     system = TorchSystem(problem(3, 6))
     matrix = twins.matrix_of(system.system.cells).toarray()
+    matrix = matrix[np.ix_(*[matrix.diagonal() > 0] * 2)]  # less the cells that are walled in
     values, vectors = (tensor.numpy() for tensor in ritz.ritz_vectors(system, system.matrix.mask + system.rhs, 60))
     np.testing.assert_allclose(vectors @ matrix @ vectors.T, np.diag(values), atol=1e-3)
     assert values[0] == pytest.approx(np.linalg.eigvalsh(matrix)[0], abs=1e-3)

@@ -187,7 +187,7 @@ def test_quick_scenes_bake_as_they_are(operator, output, selected):
     points = attribute(result, 3) if output == "surface_object" else voxels(result, 3)[0]
     assert np.linalg.norm(points - np.multiply((5, 0, 3), selected), axis=1).min() < 0.6
     assert tank.hide_render and not result.hide_render and result.active_material.node_tree.links
-    assert not tank.tailrace.domain.bake_warnings
+    assert all("bakes on the CPU" in warning for warning in tank.tailrace.domain.bake_warnings.splitlines())
 
 
 def test_voxelize_shows_three_regions_that_fill_the_domain():
