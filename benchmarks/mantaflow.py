@@ -55,11 +55,11 @@ def main(folder: Path, method: str) -> None:
         )
 
     manta.setDebugLevel(2)  # prints the iterations
-    _, seconds, peak = timed(run, 2 if method == "multigrid" and b.size < 2**23 else 1)
+    _, cost = timed(run, 2 if method == "multigrid" and b.size < 2**23 else 1)
     pressure.save(str(folder / "pressure.raw"))
     values = np.frombuffer(gzip.decompress((folder / "pressure.raw").read_bytes()), np.float32)
     np.save(folder / "pressure.npy", values.reshape(cells.shape, order="F")[1:-1, 1:-1, 1:-1])
-    (folder / "result.json").write_text(json.dumps([seconds, peak]))
+    (folder / "result.json").write_text(json.dumps(vars(cost)))
     os._exit(0)
 
 

@@ -5,7 +5,7 @@ import gc
 import re
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -14,18 +14,23 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from ..kernels.language import Array
-from ..solver import AIR, FLUID, SOLID
+from ..solver import AIR, FLUID, SOLID, api
 
 Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
-class Measurement:
-    seconds: float
+class Cost:
+    seconds: float  # the best of the runs
+    first_seconds: float  # with fresh memory
+    peak_bytes: int  # in the first run, above what the process held before; 0 off Linux
+
+
+@dataclass(frozen=True)
+class Measurement(Cost):
     iterations: int  # 0 if the solver does not say
     residual: float  # relative, recomputed here
-    peak_bytes: int  # above what the process held before; 0 off Linux
-    history: list[float]
+    history: Sequence[float]
 
 
 class Reference:
@@ -58,12 +63,13 @@ class Reference:
         grid[self.fluid] = vector
         return grid
 
-    def residual(self, x: Array) -> float:
-        return float(np.linalg.norm(self.b - self.matrix @ x) / np.linalg.norm(self.b))
+    def judge(self, x: Array, cost: Cost, iterations: int, history: Sequence[float] = ()) -> Measurement:
+        residual = float(np.linalg.norm(self.b - self.matrix @ x) / np.linalg.norm(self.b))
+        return Measurement(cost.seconds, cost.first_seconds, cost.peak_bytes, iterations, residual, history)
 
 
-def timed(run: Callable[[], Answer], repeats: int) -> tuple[Answer, float, int]:
-    """The answer, the best time of that many runs, and the peak memory of the first."""
+def timed(run: Callable[[], Answer], repeats: int) -> tuple[Answer, Cost]:
+    api.release_memory()
     gc.collect()
     before = _reset_peak_memory()
     times, peak = [], 0
@@ -72,7 +78,7 @@ def timed(run: Callable[[], Answer], repeats: int) -> tuple[Answer, float, int]:
         answer = run()
         times.append(time.perf_counter() - began)
         peak = peak or _memory("VmHWM") - before
-    return answer, min(times), peak
+    return answer, Cost(min(times), times[0], peak)
 
 
 def _reset_peak_memory() -> int:

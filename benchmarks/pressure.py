@@ -1,22 +1,24 @@
 """Measure the pressure solver beside its peers. Exits with 1 if a target is missed."""
 
 import argparse
+import functools
 import sys
 from pathlib import Path
 
 import numpy as np
 
+from ..kernels.cuda_driver import DeviceError
 from ..solver import solve
 from . import report, studies
 from .measure import Reference
 from .report import Row
 from .scenes import CUBES, DAMS, LONG_DAM, Case, samples
-from .solvers import SOLVERS
+from .solvers import Solver, solvers_on
 
-_SLOW = ("CG", "PyAMG", "Mantaflow IC")
+_SLOW = ("CG", "CuPy CG", "PyAMG", "Mantaflow IC")
 
 
-def measure(case: Case, size: int, folder: Path, slow: bool) -> list[Row]:
+def _measure(solvers: dict[str, Solver], folder: Path, case: Case, size: int, slow: bool) -> list[Row]:
     """The slow peers run on the last sampled frame alone, if at all."""
     rows = []
     found = samples(case, size, folder)
@@ -24,11 +26,17 @@ def measure(case: Case, size: int, folder: Path, slow: bool) -> list[Row]:
         cells, rhs = sample.load()
         reference = Reference(cells, rhs)
         skipped = () if slow and sample is found[-1] else _SLOW
-        results = {name: run(reference, rhs) for name, run in SOLVERS.items() if name not in skipped}
+        results = {name: run(reference, rhs) for name, run in solvers.items() if name not in skipped}
         rows.append(Row(sample, cells.shape, len(reference.b), results))
         summary = ", ".join(f"{name} {result.iterations} in {result.seconds:.3f} s" for name, result in results.items())
         print(f"{sample.path.stem}: {summary}", file=sys.stderr, flush=True)
     return rows
+
+
+def _compile(device: str) -> None:
+    rhs = np.random.default_rng(0).standard_normal((40, 40, 40), np.float32)
+    for preconditioner in ("vcycle", "multigrid", "network", "none"):
+        solve(np.zeros(rhs.shape, np.uint8), rhs, 0.1, preconditioner=preconditioner, device=device)
 
 
 def main() -> int:
@@ -40,17 +48,17 @@ def main() -> int:
     parser.add_argument(
         "--output", type=Path, default=Path("build/benchmark"), metavar="DIR", help="also keeps the baked systems"
     )
+    parser.add_argument("--device", choices=("cpu", "cuda"), default="cpu", help="for our solvers; cuda adds CuPy's CG")
     options = parser.parse_args()
     size, folder = options.size, options.output
     folder.mkdir(parents=True, exist_ok=True)
-    for preconditioner in ("vcycle", "multigrid", "network", "none"):  # compile
-        solve(
-            np.zeros((9, 9, 9), np.uint8), np.eye(9, dtype=np.float32)[None].repeat(9, 0), preconditioner=preconditioner
-        )
+    try:
+        _compile(options.device)
+    except DeviceError as error:
+        parser.exit(2, f"{error}\n")
+    measure = functools.partial(_measure, solvers_on(options.device), folder)
 
-    rows = [
-        row for case in (CUBES[::2][:2] if options.quick else CUBES) for row in measure(case, size, folder, slow=True)
-    ]
+    rows = [row for case in (CUBES[::2][:2] if options.quick else CUBES) for row in measure(case, size, slow=True)]
     plotted = [rows[1], rows[-1]]
     occupancy = studies.occupancy(size)
     tables = {"Cost and occupancy": occupancy, "Bandwidth, GB/s": studies.bandwidth(size)}
@@ -64,10 +72,10 @@ def main() -> int:
             "Asymmetry": studies.asymmetry(systems),
             "Lowest residual": studies.lowest_residual(systems),
         }
-        rows += [row for case in DAMS for row in measure(case, size, folder, slow=True)]
+        rows += [row for case in DAMS for row in measure(case, size, slow=True)]
         plotted.append(rows[-1])
-        rows += [row for case in CUBES for row in measure(case, 2 * size, folder, slow=case in CUBES[2:])]
-        rows += measure(CUBES[0], 3 * size // 2, folder, slow=False) + measure(LONG_DAM, size, folder, slow=False)
+        rows += [row for case in CUBES for row in measure(case, 2 * size, slow=case in CUBES[3:])]
+        rows += measure(CUBES[0], 3 * size // 2, slow=False) + measure(LONG_DAM, size, slow=False)
 
     targets, met = report.targets(rows, size, occupancy)
     text = "\n".join([targets, *report.comparison(rows), *(report.study(*entry) for entry in tables.items())])

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 from .measure import Measurement
 from .scenes import Sample
-from .solvers import SOLVERS
 from .studies import Table
 
 _OURS = ("vcycle", "multigrid", "network")
@@ -51,12 +50,13 @@ def study(title: str, table: Table) -> str:
 
 
 def comparison(rows: list[Row]) -> list[str]:
+    names = list(max((row.solvers for row in rows), key=len))
     groups: dict[str, list[Row]] = {}
     for row in rows:
         groups.setdefault(row.label, []).append(row)
 
     def means(group: list[Row], field: str, style: str) -> list[str]:
-        found = [[getattr(row.solvers[name], field) for row in group if name in row.solvers] for name in SOLVERS]
+        found = [[getattr(row.solvers[name], field) for row in group if name in row.solvers] for name in names]
         return [format(np.mean(values), style) if any(values) else "" for values in found]
 
     def paper(sample: Sample) -> str:
@@ -76,15 +76,15 @@ def comparison(rows: list[Row]) -> list[str]:
     return [
         markdown(
             "Mean iterations",
-            ["Scene | Grid", *SOLVERS, "paper"],
+            ["Scene | Grid", *names, "paper"],
             ([label, *means(group, "iterations", ".4g"), paper(group[0].sample)] for label, group in groups.items()),
         ),
         markdown(
             "Mean seconds",
-            ["Scene | Grid", "Fluid", *SOLVERS],
+            ["Scene | Grid", "Fluid", *names],
             ([label, fluid(group), *means(group, "seconds", ".3g")] for label, group in groups.items()),
         ),
-        markdown("Largest residual and memory", ["Solver", "Residual", "Bytes a cell"], map(largest, SOLVERS)),
+        markdown("Largest residual and memory", ["Solver", "Residual", "Bytes a cell"], map(largest, names)),
     ]
 
 
@@ -95,9 +95,9 @@ def targets(rows: list[Row], size: int, occupancy: Table) -> tuple[str, bool]:
     def iterations(name: str, chosen: list[Row]) -> float:
         return float(np.mean([row.solvers[name].iterations for row in chosen]))
 
-    def speed_up(peer: str) -> float:
+    def speed_up(peer: str, field: str = "seconds") -> float:
         return _geometric_mean(
-            row.solvers[peer].seconds / row.solvers["vcycle"].seconds for row in small if peer in row.solvers
+            row.solvers[peer].seconds / getattr(row.solvers["vcycle"], field) for row in small if peer in row.solvers
         )
 
     def per_fluid_cell(chosen: list[Row]) -> float:
@@ -107,9 +107,15 @@ def targets(rows: list[Row], size: int, occupancy: Table) -> tuple[str, bool]:
         (f"`vcycle` iterations at {size}³", iterations("vcycle", small), "at most", 8.0),
         (f"`network` iterations at {size}³", iterations("network", small), "at most", 14.5),
         ("Speed over Mantaflow's multigrid", speed_up("Mantaflow MG"), "at least", 12),
+        ("The same, for our first call: fresh memory", speed_up("Mantaflow MG", "first_seconds"), "at least", 12),
         ("Speed over PyAMG", speed_up("PyAMG"), "at least", 40),
         ("Speed over our `multigrid`", speed_up("multigrid"), "at least", 1),
-        ("Time when a tenth full, over full", sorted(occupancy["share of full"].values())[-2], "at most", 0.25),
+        (
+            "Time when a tenth full, over full: worst shape",
+            max(share for name, share in occupancy["share of full"].items() if name != "full"),
+            "at most",
+            0.25,
+        ),
         ("Bytes a cell", max(row.solvers["vcycle"].peak_bytes / row.cells for row in rows), "at most", 80),
         ("Our largest residual", max(row.solvers[name].residual for row in rows for name in _OURS), "at most", 1e-6),
     ]

@@ -1,6 +1,7 @@
 """Our solvers and their peers, behind one signature. Each counts all of its per-system set-up."""
 
 import functools
+import inspect
 import json
 import re
 import subprocess
@@ -14,22 +15,34 @@ import pyamg
 
 from ..kernels.language import Array
 from ..solver import solve
-from .measure import Measurement, Reference, timed
+from .measure import Cost, Measurement, Reference, timed
 
 TOLERANCE = 1e-6
+Solver = Callable[[Reference, Array], Measurement]
 
 
-def ours(
-    preconditioner: str, reference: Reference, rhs: Array, n_ortho: int = 2, model: Path | None = None
-) -> Measurement:
-    """The public `solve`, with its input checks and all its allocation."""
-    repeats = 1 if preconditioner == "none" else 2 if rhs.size > 2**23 else 5
-    result, seconds, peak = timed(
-        lambda: solve(reference.cells, rhs, TOLERANCE, n_ortho, preconditioner, model), repeats
-    )
-    return Measurement(
-        seconds, result.iterations, reference.residual(result.pressure[reference.fluid]), peak, result.residuals
-    )
+def _ours(preconditioner: str, device: str, reference: Reference, rhs: Array, n_ortho: int = 2) -> Measurement:
+    """The public `solve`, with its input checks, its allocation and, on a GPU, its transfers."""
+    repeats = 1 if preconditioner == "none" else 3 if rhs.size > 2**23 else 7
+    result, cost = timed(lambda: solve(reference.cells, rhs, TOLERANCE, n_ortho, preconditioner, None, device), repeats)
+    return reference.judge(result.pressure[reference.fluid], cost, result.iterations, result.residuals)
+
+
+def _cupy_cg(reference: Reference, _rhs: Array) -> Measurement:
+    """The paper's baseline. It needs cuSPARSE and cuBLAS. Building and uploading the matrix is not counted."""
+    import cupy
+    from cupyx.scipy import sparse
+    from cupyx.scipy.sparse import linalg
+
+    matrix, steps = sparse.csr_matrix(reference.matrix), list[None]()
+    name = "rtol" if "rtol" in inspect.signature(linalg.cg).parameters else "tol"  # CuPy 14 renamed it
+
+    def run() -> Array:
+        steps.clear()
+        x, _ = linalg.cg(matrix, cupy.asarray(reference.b), callback=lambda _: steps.append(None), **{name: TOLERANCE})
+        return cupy.asnumpy(x)
+
+    return reference.judge(*timed(run, 2), len(steps))
 
 
 def _pyamg(reference: Reference, _rhs: Array) -> Measurement:
@@ -41,8 +54,7 @@ def _pyamg(reference: Reference, _rhs: Array) -> Measurement:
         x: Array = hierarchy.solve(reference.b, tol=TOLERANCE, accel="cg", maxiter=200, residuals=norms)
         return x
 
-    x, seconds, peak = timed(run, 1)
-    return Measurement(seconds, len(norms) - 1, reference.residual(x), peak, [norm / norms[0] for norm in norms])
+    return reference.judge(*timed(run, 1), len(norms) - 1, [norm / norms[0] for norm in norms])
 
 
 def _mantaflow(method: str, reference: Reference, _rhs: Array) -> Measurement:
@@ -51,18 +63,22 @@ def _mantaflow(method: str, reference: Reference, _rhs: Array) -> Measurement:
         np.savez(Path(folder, "system.npz"), cells=reference.cells, b=reference.on_grid(reference.b))
         command = [sys.executable, "-P", "-m", f"{__package__}.mantaflow", folder, method]
         log = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-        seconds, peak = json.loads(Path(folder, "result.json").read_text())
-        residual = reference.residual(np.load(Path(folder, "pressure.npy"))[reference.fluid])
+        cost = Cost(**json.loads(Path(folder, "result.json").read_text()))
+        x = np.load(Path(folder, "pressure.npy"))[reference.fluid]
     iterations = re.findall(r"Iterations:\s*(\d+)", log)
-    return Measurement(seconds, int(iterations[-1]) if iterations else 0, residual, peak, [])
+    return reference.judge(x, cost, int(iterations[-1]) if iterations else 0)
 
 
-SOLVERS: dict[str, Callable[[Reference, Array], Measurement]] = {
-    "vcycle": functools.partial(ours, "vcycle"),
-    "multigrid": functools.partial(ours, "multigrid"),
-    "network": functools.partial(ours, "network"),
-    "CG": functools.partial(ours, "none", n_ortho=1),
-    "PyAMG": _pyamg,
-    "Mantaflow MG": functools.partial(_mantaflow, "multigrid"),
-    "Mantaflow IC": functools.partial(_mantaflow, "cholesky"),
-}
+def solvers_on(device: str) -> dict[str, Solver]:
+    """The other peers always run on the CPU."""
+    solvers: dict[str, Solver] = {
+        name: functools.partial(_ours, name, device) for name in ("vcycle", "multigrid", "network")
+    }
+    solvers["CG"] = functools.partial(_ours, "none", device, n_ortho=1)
+    if device == "cuda":
+        solvers["CuPy CG"] = _cupy_cg
+    return solvers | {
+        "PyAMG": _pyamg,
+        "Mantaflow MG": functools.partial(_mantaflow, "multigrid"),
+        "Mantaflow IC": functools.partial(_mantaflow, "cholesky"),
+    }

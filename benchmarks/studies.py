@@ -1,5 +1,9 @@
-"""The paper's side studies, and how near the kernels come to the memory's speed. Each returns a small table."""
+"""The paper's side studies, and how near the kernels come to the memory's speed. Each returns a small table.
 
+They run on the CPU.
+"""
+
+import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +13,7 @@ import numpy as np
 from ..kernels import levels, poisson, smoothing
 from ..kernels.language import Array
 from ..kernels.launch import Kernel
-from ..solver import SOLID, solve
+from ..solver import SOLID, api
 from ..solver.model import load_model
 from ..solver.network import Network
 from ..solver.pressure import PressureSolver
@@ -22,6 +26,7 @@ Table = dict[str, dict[str, float]]  # row, column
 System = tuple[Array, Array]
 _LEARNED = ("network", "vcycle")
 _MOST_ITERATIONS = 150
+solve = functools.partial(api.solve, device="cpu")
 
 
 def _prepared(cells: Array, name: str) -> PressureSolver:
@@ -32,13 +37,14 @@ def _prepared(cells: Array, name: str) -> PressureSolver:
 
 def _on_vectors(solver: PressureSolver) -> Callable[[Array], Array]:
     """The preconditioner, as a map of vectors over the fluid cells."""
-    fluid = solver.system.cells == 0
+    back = np.argsort(solver.system.axes)
+    fluid = solver.system.cells.transpose(back) == 0
 
     def apply(r: Array) -> Array:
-        grid, out = np.zeros((2, *fluid.shape), np.float32)
-        grid[fluid] = r / np.linalg.norm(r)
+        grid, out = np.zeros((2, *solver.system.cells.shape), np.float32)
+        grid.transpose(back)[fluid] = r / np.linalg.norm(r)
         solver.preconditioner().apply(grid, out)
-        return out[fluid] * np.linalg.norm(r).astype(float)
+        return out.transpose(back)[fluid] * np.linalg.norm(r).astype(float)
 
     return apply
 
@@ -122,7 +128,8 @@ def lowest_residual(systems: list[System]) -> Table:
     table = {}
     for name in _LEARNED:
         lowest = [
-            reference.residual(solve(*system, 1e-30, 2, name).pressure[reference.fluid])
+            np.linalg.norm(reference.b - reference.matrix @ solve(*system, 1e-30, 2, name).pressure[reference.fluid])
+            / np.linalg.norm(reference.b)
             for reference, system in references
         ]
         table[name] = {"median": float(np.median(lowest)), "largest": float(np.max(lowest))}
@@ -142,7 +149,7 @@ def occupancy(size: int) -> Table:
     seconds = {}
     for name, fluid in shapes.items():
         cells = np.broadcast_to(~fluid, rhs.shape).astype(np.uint8, order="C")
-        seconds[name] = timed(lambda cells=cells: solve(cells, rhs), 7)[1]  # type: ignore[misc]
+        seconds[name] = timed(functools.partial(solve, cells, rhs), 9)[1].seconds
     return {"seconds": seconds, "share of full": {name: value / seconds["full"] for name, value in seconds.items()}}
 
 
@@ -153,11 +160,15 @@ def bandwidth(size: int) -> Table:
     x, rhs, nearby = np.ones(matrix.shape), np.ones(matrix.shape), np.full(matrix.shape, 1 << 15, np.uint16)
     stencil, one = (matrix.diagonal, matrix.faces), np.float64(1)
     launches: dict[str, tuple[Kernel, tuple[Any, ...], int]] = {
-        "copy": (poisson.scatter, (x, one, rhs, 0, 0, 0), 16),
-        "convolution": (smoothing.smooth, (nearby, load_model().vcycle_convolutions[0, 1], a, True, b), 14),
+        "copy": (poisson.scatter, (x, one, rhs.reshape(-1), (*(stride // 8 for stride in x.strides), 0)), 16),
+        "convolution": (
+            smoothing.smooth,
+            (nearby, tuple(load_model().vcycle_convolutions[0, 1].tolist()), a, True, b),
+            14,
+        ),
         "Jacobi": (levels.jacobi, (*stencil, a, c, 0.0, 1.0, b), 16),
         "dot products": (poisson.probe, (*stencil, a, b, c, d), 20),
-        "step": (poisson.descend, (a, c, 0.0, d, 0.0, one, x), 32),
+        "step": (poisson.descend, (a, c, d, np.zeros(2, np.float32), True, np.ones(3), x), 32),
         "true residual": (poisson.true_residual, (*stencil, rhs, x, one, b), 24),
     }
     speeds = {}
@@ -167,5 +178,5 @@ def bandwidth(size: int) -> Table:
             began = time.perf_counter()
             kernel(matrix.spans, *arguments)
             times.append(time.perf_counter() - began)
-        speeds[name] = cell_bytes * matrix.spans.cells / min(times) / 1e9
+        speeds[name] = cell_bytes * matrix.spans.count / min(times) / 1e9
     return {f"{size}³": speeds}

@@ -97,6 +97,10 @@ def solve(
     return result
 
 
+def release_memory() -> None:
+    _kept.clear()
+
+
 def _solve_on(
     device: Device,
     workspace: Workspace,

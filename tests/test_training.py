@@ -94,6 +94,19 @@ def test_ritz_vectors_approach_the_eigenvectors():
     assert values[0] == pytest.approx(np.linalg.eigvalsh(matrix)[0], abs=1e-3)
 
 
+def test_a_deeper_network_starts_from_the_shallower_one(tmp_path):
+    model = models.Network()
+    loop.fit(
+        model, episode, [loop.Stage(16, 3, (0.03, 0.03), depth=3), loop.Stage(16, 1, (0, 0))], 0, tmp_path / "c", ""
+    )
+    first, second, *deeper = model.export()["network_convolutions"]
+    assert (
+        model.depth == 0
+        and not np.array_equal(first, second)
+        and all(np.array_equal(second, level) for level in deeper)
+    )
+
+
 def test_the_papers_recipe_runs(tmp_path):
     assert (
         cli.main(["train", "--loss", "ritz", "--only", "network", "--length", "0.004", "--output", str(tmp_path / "m")])

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.util
+import itertools
 import json
 import shutil
 import subprocess
@@ -28,13 +29,19 @@ CONTENTS = (
 
 # Blender brings NumPy. Each zip carries Numba for the Pythons of both Blender 4.5 and 5.2.
 _NUMBA = ("numba==0.68.1", "llvmlite==0.50.0")
+_LINUX_TAGS = ("manylinux2014_x86_64", *(f"manylinux_2_{minor}_x86_64" for minor in range(17, 29)))
 PLATFORMS = {
-    "linux-x64": (("manylinux2014_x86_64", "manylinux_2_28_x86_64"), ("3.11", "3.13"), _NUMBA),
+    "linux-x64": (_LINUX_TAGS, ("3.11", "3.13"), _NUMBA),
     "windows-x64": (("win_amd64",), ("3.11", "3.13"), _NUMBA),
     "macos-arm64": (("macosx_12_0_arm64",), ("3.11", "3.13"), _NUMBA),
     # The last Numba for Intel Macs. Blender 5 does not run on them.
     "macos-x64": (("macosx_11_0_x86_64",), ("3.11",), ("numba==0.62.1", "llvmlite==0.45.1")),
 }
+
+# The CUDA flavour adds these and what they need, so that an artist needs only NVIDIA's driver.
+CUDA_PLATFORMS = ("linux-x64", "windows-x64")
+CUPY = {"3.11": "cupy-cuda12x==13.6.0", "3.13": "cupy-cuda12x==14.3.0"}
+NVIDIA = ("nvidia-cuda-nvrtc-cu12==12.9.86", "nvidia-cuda-runtime-cu12==12.9.79")
 
 
 def blender_extension_tool() -> list[str]:
@@ -45,7 +52,7 @@ def blender_extension_tool() -> list[str]:
     return [sys.executable, str(next(Path(spec.origin).parent.glob("*/scripts/addons_core/bl_pkg/cli/blender_ext.py")))]
 
 
-def build(platform: str, output: Path) -> Path:
+def build(platform: str, cuda: bool, output: Path) -> Path:
     tags, pythons, requirements = PLATFORMS[platform]
     with tempfile.TemporaryDirectory() as folder:
         stage = Path(folder)
@@ -55,9 +62,12 @@ def build(platform: str, output: Path) -> Path:
             else:
                 shutil.copy(ROOT / name, stage)
         for python in pythons:
-            download = [sys.executable, "-m", "pip", "download", "--quiet", "--no-deps", "--only-binary=:all:"]
+            download = [sys.executable, "-m", "pip", "download", "--quiet", "--only-binary=:all:"]
             target = [f"--python-version={python}", *(f"--platform={tag}" for tag in tags)]
-            subprocess.run([*download, *target, "--dest", str(stage / "wheels"), *requirements], check=True)
+            wanted = [*requirements, CUPY[python], *NVIDIA] if cuda else requirements
+            subprocess.run([*download, *target, "--dest", str(stage / "wheels"), *wanted], check=True)
+        for wheel in (stage / "wheels").glob("numpy-*"):
+            wheel.unlink()
 
         manifest = (ROOT / "blender_manifest.toml").read_text(encoding="utf-8")
         wheels = sorted(f"./wheels/{wheel.name}" for wheel in (stage / "wheels").iterdir())
@@ -65,7 +75,7 @@ def build(platform: str, output: Path) -> Path:
         (stage / "blender_manifest.toml").write_text(added + manifest, encoding="utf-8")
 
         output.mkdir(parents=True, exist_ok=True)
-        archive = output / f"tailrace-{tomllib.loads(manifest)['version']}-{platform}.zip"
+        archive = output / f"tailrace-{tomllib.loads(manifest)['version']}-{platform}{'-cuda' * cuda}.zip"
         subprocess.run(
             [*blender_extension_tool(), "build", "--source-dir", folder, "--output-filepath", str(archive)], check=True
         )
@@ -77,10 +87,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--platform", choices=PLATFORMS, action="append", help="build only for this system")
     parser.add_argument("--output", type=Path, default=ROOT / "dist", metavar="DIR")
+    parser.add_argument("--flavour", choices=("cpu", "cuda"), action="append", help="build only this flavour")
     options = parser.parse_args()
+    chosen = itertools.product(options.platform or PLATFORMS, options.flavour or ("cpu", "cuda"))
+    builds = [
+        (platform, flavour == "cuda") for platform, flavour in chosen if flavour == "cpu" or platform in CUDA_PLATFORMS
+    ]
+    if not builds:
+        parser.error(f"the CUDA flavour is only for {' and '.join(CUDA_PLATFORMS)}")
     try:
-        for platform in options.platform or PLATFORMS:
-            build(platform, options.output.resolve())
+        for platform, cuda in builds:
+            build(platform, cuda, options.output.resolve())
     except subprocess.CalledProcessError as error:
         sys.exit(error.returncode)
 

@@ -4,6 +4,7 @@ python3 tools/run.py demo [OPTIONS]        or any other tailrace command
 python3 tools/run.py test [PYTEST OPTIONS] ruff, mypy and pytest; given options, only pytest
 python3 tools/run.py extension [OPTIONS]   build the zips
 python3 tools/run.py benchmark [OPTIONS]   measure the pressure solver
+python3 tools/run.py recipes [OPTIONS]     compare the two ways to train it
 """
 
 from __future__ import annotations
@@ -80,13 +81,16 @@ def main(arguments: list[str]) -> None:
                 "-m",
                 "pytest",
                 "tests/blender",
-                "tests/test_cuda.py",
+                "tests/gpu",
                 cwd=ROOT,
             )
     elif command == "extension":
         run(environment(*found[0], "blender"), str(ROOT / "tools" / "build_extension.py"), *options)
     elif command == "benchmark":
-        run(environment(*found[0], "blender,benchmark"), "-m", "tailrace.benchmarks.pressure", *options)
+        extras = "blender,benchmark,cuda" if any("cuda" in option for option in options) else "blender,benchmark"
+        run(environment(*found[0], extras), "-P", "-m", "tailrace.benchmarks.pressure", *options)
+    elif command == "recipes":
+        run(environment(*found[0], "benchmark,train"), "-P", "-m", "tailrace.benchmarks.recipes", *options)
     else:
         run(environment(*found[0], "train" if command == "train" else "blender"), "-P", "-m", "tailrace", *arguments)
 

@@ -23,10 +23,11 @@ class Stage:
     size: int  # cells along a side
     episodes: int
     rates: tuple[float, float]  # Adam's learning rate at the start and the end, joined by a cosine
+    depth: int = 0  # the network's levels; 0 for as many as the grid allows
 
 
 def fit(model: Learned, episode: Episode, stages: list[Stage], seed: int, checkpoint: Path, recipe: str) -> float:
-    """Train `model` in place, and return the seconds taken. If `checkpoint` was left by the same `recipe`, carry on from it."""
+    """Train `model` in place, and return the seconds taken. It carries on from a `checkpoint` of the same `recipe`."""
     plan = [(stage, n / stage.episodes) for stage in stages for n in range(stage.episodes)]
     optimizer = torch.optim.Adam(model.parameters(), betas=(0.9, 0.99))
     done, began = 0, time.monotonic()
@@ -36,11 +37,13 @@ def fit(model: Learned, episode: Episode, stages: list[Stage], seed: int, checkp
             model.load_state_dict(saved["model"])
             optimizer.load_state_dict(saved["optimizer"])
             done, began = saved["done"], began - saved["seconds"]
+            model.set_depth(plan[done - 1][0].depth, inherit=False)
 
     saved_at = time.monotonic()
     progress = tqdm(plan[done:], desc=model.name, initial=done, total=len(plan), unit="episode", mininterval=2)
     average = math.nan
     for number, (stage, share) in enumerate(progress, done + 1):
+        model.set_depth(stage.depth, inherit=share == 0)
         high, low = stage.rates
         optimizer.param_groups[0]["lr"] = low + (high - low) * (1 + math.cos(math.pi * share)) / 2
         for loss in episode(model, np.random.default_rng([seed, number]), stage.size):

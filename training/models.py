@@ -52,6 +52,9 @@ class Learned(nn.Module):
     def bind(self, image: Tensor, matrix: Matrix) -> LinearMap:
         raise NotImplementedError
 
+    def set_depth(self, depth: int, inherit: bool) -> None:
+        """Use that many levels, or all if it is 0. If they `inherit`, levels that are new begin as the deepest old one."""
+
     def export(self) -> dict[str, Array]:
         return {f"{self.name}_{key}": weights().detach().cpu().numpy() for key, weights in self.named_children()}
 
@@ -78,6 +81,12 @@ class Network(Learned):
         start = torch.zeros(_LEVELS, 2, AFFINE_SIZE)
         start[..., 0] = 1
         self.affines = Weights(start, torch.full((AFFINE_SIZE,), 0.2))
+
+    def set_depth(self, depth: int, inherit: bool) -> None:
+        if inherit and 1 < self.depth <= _LEVELS and depth != self.depth:
+            for weights in (self.convolutions, self.affines):
+                weights.change.data[self.depth - 1 :] = weights.change.data[self.depth - 2]
+        self.depth = depth
 
     def bind(self, image: Tensor, matrix: Matrix) -> LinearMap:
         level = self._level(image, matrix.unknowns, 0)

@@ -20,7 +20,7 @@ from .models import Learned, Network, VCycle
 from .sources import Systems
 from .unrolled import Solve, TorchSystem
 
-_STAGES = {
+STAGES = {
     "network": [
         Stage(24, 50, (0.02, 0.02)),
         Stage(40, 80, (0.02, 0.012)),
@@ -35,6 +35,13 @@ _STAGES = {
         Stage(96, 20, (0.003, 0.0005)),
     ],
 }
+# As in the paper, each network starts from the shallower one before it.
+RITZ_STAGES = [
+    Stage(16, 40, (0.02, 0.02), depth=3),
+    Stage(32, 40, (0.02, 0.012), depth=4),
+    Stage(48, 40, (0.012, 0.005), depth=5),
+    Stage(64, 30, (0.005, 0.0005)),
+]
 _FINE_TUNING = [Stage(64, 30, (0.004, 0.0005))]
 _UNROLLED = {"network": (3, 4), "vcycle": (2, 3)}  # rounds, and steps in each: together about one whole solve
 _SUB_CELL_SHARE = {"network": 0.0, "vcycle": 0.4}
@@ -73,7 +80,8 @@ def train(recipe: Recipe, output: Path) -> None:
             tuning = bool(recipe.start_from or recorded)
             if tuning:
                 model.start_from(base)
-            stages = _stages(recipe, _FINE_TUNING if tuning else _STAGES[model.name])
+            from_scratch = RITZ_STAGES if recipe.loss == "ritz" else STAGES[model.name]
+            stages = _stages(recipe, _FINE_TUNING if tuning else from_scratch)
             record = {
                 "seed": recipe.seed,
                 "loss": recipe.loss,
@@ -82,7 +90,7 @@ def train(recipe: Recipe, output: Path) -> None:
                 "started_from": base.recipe.get(model.name) if tuning else None,
             }
             checkpoints.append(output.with_name(f"{output.name}.{model.name}.checkpoint"))
-            episode = _Episodes(systems, recipe.loss, device)
+            episode = Episodes(systems, recipe.loss, device)
             seconds = fit(model.to(device), episode, stages, recipe.seed, checkpoints[-1], json.dumps(record))
             made[model.name] = record | {
                 "seconds": round(seconds),
@@ -117,7 +125,9 @@ def _stages(recipe: Recipe, stages: list[Stage]) -> list[Stage]:
 
 
 @dataclass(frozen=True)
-class _Episodes:
+class Episodes:
+    """Gives `fit` the losses of one episode."""
+
     systems: Systems
     loss: str
     device: str

@@ -28,7 +28,7 @@ class Systems:
     def draw(self, random: np.random.Generator, size: int, sub_cell_share: float) -> Problem:
         if self._recorded and random.random() < _RECORDED_SHARE:
             return Problem(*load_system(self._recorded[random.integers(len(self._recorded))]))
-        if not self._recorded and random.random() < _BAKED_SHARE:
+        if self._bakes and not self._recorded and random.random() < _BAKED_SHARE:
             problems = self._baked(
                 size, int(random.integers(self._bakes)) % math.ceil(self._bakes * min(64 / size, 1) ** 2)
             )

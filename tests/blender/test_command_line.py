@@ -1,8 +1,13 @@
+import dataclasses
+import importlib.metadata
+
 import bpy
 import pytest
 from stage import attribute, bakes, dam, python
 
 from tailrace import cli
+from tailrace.bake import recording
+from tailrace.solver.model import load_model
 
 
 def tailrace(*arguments):
@@ -68,3 +73,29 @@ def test_the_demo_leaves_a_scene_a_cache_and_a_picture(tmp_path):
     )
     pixels = bpy.data.images.load(str(tmp_path / "demo" / f"{example}.png")).pixels[:]
     assert max(pixels[::4]) - min(pixels[::4]) > 0.3
+
+
+def test_doctor_prints_versions_and_devices():
+    process = tailrace("doctor")
+    findings = dict(line.split(": ", 1) for line in process.stdout.splitlines() if ": " in line)
+    assert process.returncode == 0 and findings["Blender"] == bpy.app.version_string
+    assert findings["numba"] == importlib.metadata.version("numba") and {"CPU", "Memory", "GPU"} <= set(findings)
+    assert (findings["Device"] != "CPU") == (findings.get("Self-check") == "passed")
+
+
+def test_cuda_with_no_gpu_is_refused_before_any_work(shot):
+    dam()
+    bpy.ops.wm.save_mainfile()
+    process = python("-m", "tailrace", "bake", shot, "--device", "cuda", CUDA_VISIBLE_DEVICES="")
+    assert process.returncode == 1 and "NVIDIA" in process.stderr and not bakes(shot)
+
+
+def test_systems_are_recorded_and_a_model_of_ones_own_is_used(shot, tmp_path):
+    dam()
+    bpy.ops.wm.save_mainfile()
+    shipped = load_model()
+    dataclasses.replace(shipped, vcycle_convolutions=-shipped.vcycle_convolutions).save(tmp_path / "useless.npz")
+    process = tailrace("bake", shot, "--record", tmp_path / "systems", "--model", tmp_path / "useless.npz")
+    assert process.returncode == 0 and "classical multigrid finished the solve" in process.stderr
+    systems = [recording.load_system(path) for path in (tmp_path / "systems").iterdir()]
+    assert len(systems) == 5 and all(cells.shape == (22, 22, 22) and rhs.any() for cells, rhs in systems)

@@ -11,7 +11,7 @@ from stage import attribute, bakes, dam, python
 
 from tailrace import panels
 from tailrace.bake.job import Machine
-from tailrace.scene import baking, properties
+from tailrace.scene import baking, examination, preferences, properties
 
 
 class Layout:
@@ -169,3 +169,18 @@ def test_stored_enum_numbers_never_change():
         "NETWORK": 2,
         "MULTIGRID": 3,
     }
+
+
+def test_the_preferences_show_the_device_found_without_waiting_for_it():
+    def drawn():
+        texts = []
+        layout = Layout(texts)
+        layout.prop = lambda *_: None
+        preferences.Preferences.draw(types.SimpleNamespace(layout=layout), bpy.context)
+        return " ".join(texts)
+
+    assert "Looking for a GPU" in drawn()
+    while examination.tick():
+        time.sleep(0.1)
+    found = drawn()
+    assert "NVIDIA" in found and "Looking" not in found

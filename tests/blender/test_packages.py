@@ -1,5 +1,6 @@
 """What people install: the extension's zip, and the Python package."""
 
+import importlib.metadata
 import importlib.util
 import os
 import platform
@@ -14,6 +15,8 @@ from pathlib import Path
 
 import pytest
 from stage import python
+
+import tailrace
 
 ROOT = Path(__file__).parents[2]
 
@@ -41,6 +44,34 @@ except RuntimeError as error:
 """
 
 
+INSTALL_AND_EXAMINE = """
+import subprocess, sys, bpy
+bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
+from bl_ext.user_default.tailrace import cli
+assert cli.main(["doctor"]) == 0 and "cupy" not in sys.modules
+subprocess.run([sys.executable, "-c", sys.argv[2], *sys.path], check=True)
+"""
+
+# CuPy compiles its own array operations too, with headers that must come from the zip and from no toolkit.
+COMPILE_WITH_THE_ZIPS_WHEELS = """
+import importlib.util, os, sys
+sys.path[:] = sys.argv[1:]
+root = next(os.path.join(path, "../../../../user_default") for path in sys.path if ".local" in path)
+sys.path.append(os.path.normpath(root))
+from tailrace.kernels import cuda_driver
+cuda_driver.load_nvrtc()
+from tailrace.kernels import cuda
+from cupy._core import core
+from cupy.cuda import compiler
+options = core.assemble_cupy_compiler_options(()) + compiler._get_extra_include_dir_opts()
+options = tuple(option for option in options if not option.startswith("-I") or ".local" in option)
+headers = "".join(f"#include <cupy/{name}.cuh>\\n" for name in ("complex", "carray", "atomics"))
+cubin, _ = compiler.compile_using_nvrtc(headers + 'extern "C" __global__ void k() {}', options, "75")
+assert all(".local" in line for line in open("/proc/self/maps") if "nvrtc" in line)
+print("COMPILED", cubin[1:4].decode())
+"""
+
+
 def environment_with(folder, names):
     """A new virtual environment that has only those of this one's packages."""
     venv.create(folder, symlinks=True)
@@ -60,7 +91,9 @@ on_linux = pytest.mark.skipif(
 
 @on_linux
 def test_the_zip_installs_into_a_clean_profile_and_bakes(tmp_path):
-    build = python(ROOT / "tools" / "build_extension.py", "--platform", "linux-x64", "--output", tmp_path)
+    build = python(
+        ROOT / "tools" / "build_extension.py", "--platform", "linux-x64", "--flavour", "cpu", "--output", tmp_path
+    )
     assert build.returncode == 0, build.stdout + build.stderr
     (archive,) = tmp_path.glob("*.zip")
     assert not any(name.startswith(("training", "tests", "tools")) for name in zipfile.ZipFile(archive).namelist())
@@ -74,6 +107,25 @@ def test_the_zip_installs_into_a_clean_profile_and_bakes(tmp_path):
     first, second = process.stderr.split("SECOND")
     assert "Compiling" in first and "Compiling" not in second
     assert {path.relative_to(profile).parts[1] for path in profile.rglob("*.nbi")} == {".user"}
+
+
+@on_linux
+def test_the_cuda_zip_needs_nothing_but_the_driver(tmp_path):
+    build = python(
+        ROOT / "tools" / "build_extension.py", "--platform", "linux-x64", "--flavour", "cuda", "--output", tmp_path
+    )
+    assert build.returncode == 0, build.stdout + build.stderr
+    (archive,) = tmp_path.glob("*-cuda.zip")
+    interpreter, _ = environment_with(tmp_path / "bare", ["bpy", "numpy"])
+    environment = {"BLENDER_USER_RESOURCES": str(tmp_path / "profile"), "PYTHONPATH": ""}
+    process = python(
+        "-c", INSTALL_AND_EXAMINE, archive, COMPILE_WITH_THE_ZIPS_WHEELS, interpreter=interpreter, **environment
+    )
+    assert "COMPILED ELF" in process.stdout, process.stdout + process.stderr
+    for package in ("cupy-cuda12x", "nvidia-cuda-nvrtc-cu12", "nvidia-cuda-runtime-cu12"):
+        assert f"{package}: {importlib.metadata.version(package)}\n" in process.stdout  # as pyproject.toml pins them
+    archive.unlink()
+    shutil.rmtree(tmp_path / "profile")  # 1.5 GB
 
 
 @on_linux
@@ -109,5 +161,5 @@ def test_the_manifest_and_the_package_agree():
     manifest, project = (
         tomllib.loads((ROOT / name).read_text(encoding="utf-8")) for name in ("blender_manifest.toml", "pyproject.toml")
     )
-    assert manifest["version"] == project["project"]["version"]
+    assert manifest["version"] == project["project"]["version"] == tailrace.__version__
     assert manifest["license"] == ["SPDX:" + project["project"]["license"]]
