@@ -32,7 +32,10 @@ def main(_task: str, folder: Path) -> None:
     if isinstance(gpu, DeviceError):
         report(findings=findings | {"GPU": str(gpu)}, device=f"CPU. {gpu}", done=True)
         return
-    about = f"{gpu.name}, compute capability {gpu.capability[0]}.{gpu.capability[1]}, {gpu.free_memory() / 2**30:.1f} GiB free"
+    about = (
+        f"{gpu.name}, compute capability {gpu.capability[0]}.{gpu.capability[1]}, "
+        f"{gpu.free_memory() / 2**30:.1f} GiB free"
+    )
     report(findings=findings | {"GPU": about, "Self-check": "passed"}, device=gpu.name, done=True)
 
 

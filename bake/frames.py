@@ -45,7 +45,8 @@ def bake(shot: Shot, report: Reporter, resume: bool) -> None:
             solves = simulation.advance(shot.bodies(frame - 1), frame_time) if frame else []
         except BlowUpError:
             raise BakeError(
-                f"{label}: the velocity blew up. Look for an emitter or obstacle that is extremely fast, or raise Max Substeps."
+                f"{label}: the velocity blew up. "
+                "Look for an emitter or obstacle that is extremely fast, or raise Max Substeps."
             ) from None
         write_frame(shot, simulation, job.physics.frame_start + frame)
         if job.machine.record and solves:
@@ -78,7 +79,9 @@ def _troubles(solves: list[Convergence]) -> Iterator[str]:
     if any(not solve.converged for solve in solves):
         yield "the pressure did not reach the tolerance. Raise Tolerance."
     elif any(solve.rescued for solve in solves):
-        yield "the learned preconditioner stalled, so classical multigrid finished the solve. The result is as accurate."
+        yield (
+            "the learned preconditioner stalled, so classical multigrid finished the solve. The result is as accurate."
+        )
 
 
 def _check_emitters(shot: Shot, simulation: Simulation, report: Reporter) -> None:

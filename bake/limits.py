@@ -32,7 +32,8 @@ def check_grid(domain: str, kind: str, cells: Sequence[int]) -> None:
     if count > fits or max(cells) > _MOST_ALONG_A_SIDE:
         suggestion = min(int(0.9 * max(cells) * (fits / count) ** (1 / 3)), _MOST_ALONG_A_SIDE)
         raise BakeError(
-            f'"{domain}" at resolution {max(cells)} needs at least {least_memory(kind, cells) / 2**30:,.1f} GiB of memory. '
+            f'"{domain}" at resolution {max(cells)} needs at least '
+            f"{least_memory(kind, cells) / 2**30:,.1f} GiB of memory. "
             f"This computer has {memory / 2**30:.1f} GiB, and the highest resolution is {_MOST_ALONG_A_SIDE}. "
             f"Lower the resolution to {suggestion} or less."
         )

@@ -91,7 +91,8 @@ def main(task: str, folder: Path) -> None:
         report(error="The solver ran out of memory. Lower the resolution. The finished frames are kept.")
     except OSError as error:
         report(
-            error=f"A file cannot be written or read ({error}). Check the disk's free space. The finished frames are kept."
+            error=f"A file cannot be written or read ({error}). "
+            "Check the disk's free space. The finished frames are kept."
         )
     else:
         report(done=True, compiling=False)

@@ -50,7 +50,7 @@ def study(title: str, table: Table) -> str:
 
 
 def comparison(rows: list[Row]) -> list[str]:
-    names = list(max((row.solvers for row in rows), key=len))
+    names = list(max(rows, key=lambda row: len(row.solvers)).solvers)
     groups: dict[str, list[Row]] = {}
     for row in rows:
         groups.setdefault(row.label, []).append(row)

@@ -38,7 +38,7 @@ atomic_max = _atomic("max")
 atomic_min = _atomic("min")
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _run_block(_context: Any, function: Any, arguments: Any, block: Any) -> Any:
     def generate(_target: Any, builder: Any, _signature: Any, values: Any) -> None:
         builder.call(builder.inttoptr(values[0], _BLOCK_FUNCTION.as_pointer()), values[1:])

@@ -54,7 +54,8 @@ def load_nvrtc() -> None:
 def open_cuda() -> "Cuda":
     if importlib.util.find_spec("cupy") is None:
         raise NoCudaSupportError(
-            'This install has no GPU support. For an NVIDIA GPU, install the "cuda" zip, or the package\'s "cuda" extra.'
+            "This install has no GPU support. "
+            'For an NVIDIA GPU, install the "cuda" zip, or the package\'s "cuda" extra.'
         )
     version = driver_version()
     if not version:

@@ -8,7 +8,7 @@ always written out: `download`, a kernel's sums, or `np.flatnonzero`.
 import contextlib
 import contextvars
 import functools
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,7 +20,7 @@ from .language import Array, Definition, Extent
 Shape = int | tuple[int, ...]
 
 
-class Device(Protocol):
+class Device(Hashable, Protocol):
     name: str
     small_cells: int  # up to this many, a launch costs more than a pass over them
 
@@ -72,8 +72,8 @@ def upload(array: Array) -> Array:
     return current().arrays.asarray(array, order="C")
 
 
-def download(array: Array) -> Array:
-    """On the CPU it is the same array."""
+def download(array: Any) -> Array:
+    """An array, or a reduction's result. On the CPU it is the same object."""
     return current().download(array)
 
 

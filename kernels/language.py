@@ -24,7 +24,7 @@ Vector: TypeAlias = tuple[float, float, float]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 f32: Callable[[Any], float] = np.float32  # type: ignore[assignment]
-f64: Callable[[Any], float] = np.float64
+f64: Callable[[Any], float] = np.float64  # type: ignore[assignment]
 i32: Callable[[Any], int] = np.int32  # type: ignore[assignment]
 i64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 u64: Callable[[Any], int] = np.uint64  # type: ignore[assignment]

@@ -26,7 +26,8 @@ def check(context: Any, domain: Any, machine: Machine) -> None:
         physics = export.physics_of(context, domain)
     if settings.frame_end < settings.frame_start:
         raise BakeError(
-            f'"{domain.name}" ends at frame {settings.frame_end}, before it starts at {settings.frame_start}. Raise End.'
+            f'"{domain.name}" ends at frame {settings.frame_end}, '
+            f"before it starts at {settings.frame_start}. Raise End."
         )
     if not domains.has_emitter(context, domain):
         raise BakeError(f'"{domain.name}" has no emitter. Give an object inside it the Tailrace role Fluid or Inflow.')

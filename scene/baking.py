@@ -81,7 +81,10 @@ def _draw_bar(bake: Bake, shown: str) -> str:
     assert bake.worker is not None
     progress = bake.worker.progress
     filled = _BAR_WIDTH * progress.frames // progress.total
-    line = f"{bake.name} [{'#' * filled:-<{_BAR_WIDTH}}] {100 * progress.frames // progress.total:3d}%  {progress.describe()}"
+    line = (
+        f"{bake.name} [{'#' * filled:-<{_BAR_WIDTH}}] "
+        f"{100 * progress.frames // progress.total:3d}%  {progress.describe()}"
+    )
     if line != shown:
         print(
             "\r" + line.ljust(len(shown)) if sys.stderr.isatty() else line + "\n", end="", file=sys.stderr, flush=True

@@ -34,7 +34,8 @@ def check_root(domain: Any) -> None:
             file.write(b"\0")
     except OSError as error:
         raise BakeError(
-            f'"{domain.name}" cannot write to its cache folder "{root}" ({error.strerror}). Choose another folder under Cache.'
+            f'"{domain.name}" cannot write to its cache folder "{root}" ({error.strerror}). '
+            "Choose another folder under Cache."
         ) from error
 
 

@@ -92,7 +92,8 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
     ]
     if not np.allclose(spaces, spaces[0]):
         warnings.append(
-            f'The domain "{domain.name}" moves. The fluid goes with it and feels no force from that. To slosh it, move an obstacle.'
+            f'The domain "{domain.name}" moves. The fluid goes with it and feels no force from that. '
+            "To slosh it, move an obstacle."
         )
     return Job(
         domain.name, physics, [track for track in tracks if track.name in has_faces], len(frames), machine
@@ -102,5 +103,6 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
 def _check_finite(values: Any, obj: Any, what: str, frame: int) -> None:
     if not np.isfinite(np.asarray(values)).all():
         raise BakeError(
-            f'"{obj.name}" has a {what} that is not finite at frame {frame}. Check its keyframes, drivers and modifiers.'
+            f'"{obj.name}" has a {what} that is not finite at frame {frame}. '
+            "Check its keyframes, drivers and modifiers."
         )

@@ -33,7 +33,7 @@ def override(name: str, resolution: int | None, frames: tuple[int, int] | None) 
 
 
 def bake_into(path: Path, name: str, machine: Machine, resume: bool, frame: int | None = None) -> None:
-    """Bake and save as `path`, showing `frame`. The file is saved as soon as it shows the new bake, and again at the end."""
+    """Bake and save as `path`, showing `frame`. It is saved once it shows the new bake, and again at the end."""
     path = Path(os.path.abspath(path))
     if str(path) != bpy.data.filepath:
         for domain in domains.find_domains(bpy.context, name):

@@ -63,7 +63,7 @@ def smoke(context: Any) -> Any:
 
 
 def _adopt_selection(context: Any, role: str, name: str) -> tuple[Any, Any, float]:
-    """Give the selected objects that have no role this one, or add a ball. Returns the bounds and their longest side."""
+    """Give this role to selected objects that have none, or add a ball. Returns the bounds and their longest side."""
     chosen = [obj for obj in context.selected_objects if obj.type in HAS_GEOMETRY and obj.tailrace.made_by is None]
     chosen = [obj for obj in chosen if obj.tailrace.role != "DOMAIN"]
     for obj in chosen:

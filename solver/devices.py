@@ -58,7 +58,8 @@ def checked_gpu() -> "Cuda | DeviceError":
             return gpu
         fault = f"its pressure differs from the CPU's by {difference:.1e}"
     return DeviceError(
-        f'The GPU {gpu.name} failed its self-check ({fault}). Update the driver, or report what "tailrace doctor" prints.'
+        f"The GPU {gpu.name} failed its self-check ({fault}). "
+        'Update the driver, or report what "tailrace doctor" prints.'
     )
 
 

@@ -34,7 +34,8 @@ from tailrace.solver import solve
 solve(np.zeros((30, 30, 30), np.uint8), np.random.default_rng(0).random((30, 30, 30)), device="cpu")
 for name in sys.argv[1:]:
     module, kernel = name.split(".")
-    (code,) = cpu.dispatcher(getattr(importlib.import_module("tailrace.kernels." + module), kernel)).inspect_llvm().values()
+    definition = getattr(importlib.import_module("tailrace.kernels." + module), kernel)
+    (code,) = cpu.dispatcher(definition).inspect_llvm().values()
     print("KERNEL", name, code)
 """
 

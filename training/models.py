@@ -53,7 +53,7 @@ class Learned(nn.Module):
         raise NotImplementedError
 
     def set_depth(self, depth: int, inherit: bool) -> None:
-        """Use that many levels, or all if it is 0. If they `inherit`, levels that are new begin as the deepest old one."""
+        """Use that many levels, or all if it is 0. If they `inherit`, new levels begin as the deepest old one."""
 
     def export(self) -> dict[str, Array]:
         return {f"{self.name}_{key}": weights().detach().cpu().numpy() for key, weights in self.named_children()}

@@ -1,4 +1,4 @@
-"""The panels, and bakes that run while Blender stays usable. The bpy module has no event loop, so tests tick the timer."""
+"""The panels, and bakes that run while Blender stays usable. bpy has no event loop, so tests tick the timer."""
 
 import os
 import signal
