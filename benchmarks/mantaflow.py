@@ -37,13 +37,14 @@ def main(folder: Path, method: str) -> None:
         grid.copyFromArray(values)
         openvdb.write(str(folder / f"{name}.vdb"), grids=[grid])
         manta.load(name=str(folder / f"{name}.vdb"), objects=[target])
-    velocity, pressure = domain.create(manta.MACGrid, name="velocity"), domain.create(manta.RealGrid, name="pressure")
+    # Each run gets a velocity of zero, so that the right-hand side is the per-cell correction alone.
+    velocities = [domain.create(manta.MACGrid) for _ in range(2 if method == "multigrid" and b.size < 2**23 else 1)]
+    unused, pressure = iter(velocities), domain.create(manta.RealGrid, name="pressure")
     accuracy, sealed = (_TOLERANCE * float(np.linalg.norm(b))) ** 2, not (cells == AIR).any()
 
     def run() -> None:
-        velocity.clear()  # so that the right-hand side is the per-cell correction alone
         manta.solvePressure(
-            vel=velocity,
+            vel=next(unused),
             pressure=pressure,
             flags=flags,
             perCellCorr=rhs,
@@ -55,7 +56,7 @@ def main(folder: Path, method: str) -> None:
         )
 
     manta.setDebugLevel(2)  # prints the iterations
-    _, cost = timed(run, 2 if method == "multigrid" and b.size < 2**23 else 1)
+    _, cost = timed(run, len(velocities))
     pressure.save(str(folder / "pressure.raw"))
     values = np.frombuffer(gzip.decompress((folder / "pressure.raw").read_bytes()), np.float32)
     np.save(folder / "pressure.npy", values.reshape(cells.shape, order="F")[1:-1, 1:-1, 1:-1])

@@ -74,10 +74,9 @@ class Smoke(Simulation):
             margin = math.ceil(2 * self.top_speed() * dt) + 2
             start = [max(low - margin, 1) for low in outline.start]
             stop = [min(high + margin, size - 1) for high, size in zip(outline.stop, self.domain.shape, strict=True)]
+            near = Spans.box(start, stop)
             for channel, rate in ((DENSITY, self.settings.dissipation), (TEMPERATURE, self.settings.cooling)):
-                self._maccormack(
-                    self.smoke[channel : channel + 1], CENTRED, Spans.box(start, stop), math.exp(-rate * dt)
-                )
+                self._maccormack(self.smoke[channel : channel + 1], CENTRED, near, math.exp(-rate * dt))
         for axis in range(3):
             self._maccormack(self.velocity[axis : axis + 1], axis, self._faces, 1.0)
 
@@ -100,19 +99,10 @@ class Smoke(Simulation):
 
     def _emit(self, *roles: str) -> None:
         for body, voxels in self.scenery.emitters(*roles):
-            covered = (voxels.by_cell(voxels.mask) * (self.scenery.terrain[voxels.box] == AIR)).astype(np.float32) / 8
-            density, temperature = self.smoke[:, *voxels.box]
-            density[...] = np.maximum(density, covered * np.float32(body.density))
-            wanted = covered * np.float32(body.temperature)
-            temperature[...] = np.where(abs(wanted) > abs(temperature), wanted, temperature)
-            if any(body.velocity):
-                for axis, speed in enumerate(body.velocity):
-                    for upper in range(2):
-                        box = [
-                            slice(s.start + upper, s.stop + upper) if n == axis else s for n, s in enumerate(voxels.box)
-                        ]
-                        faces = self.velocity[axis, *box]
-                        faces += covered * (np.float32(speed) - faces)
+            faces = Spans.inside(tuple(side.stop - side.start + 1 for side in voxels.box), 0)
+            amounts, wind = (float(body.density), float(body.temperature)), tuple(map(float, body.velocity))
+            emitter = voxels.mask, voxels.start, self.scenery.terrain, amounts, any(wind), wind
+            kernels.emit_smoke(faces, *emitter, self.smoke, self.velocity)
 
     def top_speed(self) -> float:
         return largest_magnitudes(self.velocity)[0]

@@ -5,7 +5,7 @@ to (3 to 5), and how much of the neighbourhood is open at each end (6 and 7). Ev
 takes the mean of its two cells'. A field's `axis` is that of its faces, or `CENTRED`.
 """
 
-from .cells import FLUID, SOLID
+from .cells import AIR, FLUID, SOLID
 from .language import Array, Vector, f32, i32, inline, sqrt
 from .launch import cell_kernel
 from .sampling import centre_node, centre_velocity, clamp, face_node, interpolate, slide, velocity_at
@@ -164,6 +164,45 @@ def forces(
 def push_faces(i: int, j: int, k: int, axis: int, acceleration: Array, dt: float, velocity: Array) -> None:
     lower = acceleration[axis, i - (axis == 0) * 1, j - (axis == 1) * 1, k - (axis == 2) * 1]
     velocity[axis, i, j, k] += 0.5 * dt * (lower + acceleration[axis, i, j, k])
+
+
+@inline
+def _covered(mask: Array, start: Array, terrain: Array, i: int, j: int, k: int) -> float:
+    """The share of a cell that an emitter covers. (i, j, k) is counted from `start`, and may be outside its box."""
+    count = 0
+    if min(min(i, j), k) >= 0 and 2 * i < mask.shape[0] and 2 * j < mask.shape[1] and 2 * k < mask.shape[2]:
+        if terrain[i + start[0], j + start[1], k + start[2]] == AIR:
+            for voxel in range(8):
+                count += mask[2 * i + (voxel >> 2), 2 * j + (voxel >> 1 & 1), 2 * k + (voxel & 1)] * 1
+    return f32(count) / 8.0
+
+
+@cell_kernel(cost=10)
+def emit_smoke(
+    i: int,
+    j: int,
+    k: int,
+    mask: Array,
+    start: Array,
+    terrain: Array,
+    amounts: Array,
+    blows: bool,
+    wind: Array,
+    smoke: Array,
+    velocity: Array,
+) -> None:
+    """Raise the smoke to `amounts`, and pull the faces to `wind`. Runs over the emitter's box and one layer above."""
+    a = i + start[0]
+    b = j + start[1]
+    c = k + start[2]
+    share = _covered(mask, start, terrain, i, j, k)
+    for channel in range(2):
+        if abs(share * amounts[channel]) > abs(smoke[channel, a, b, c]):
+            smoke[channel, a, b, c] = share * amounts[channel]
+    if blows:
+        for axis in range(3):
+            below = _covered(mask, start, terrain, i - (axis == 0) * 1, j - (axis == 1) * 1, k - (axis == 2) * 1)
+            velocity[axis, a, b, c] += (share + below - share * below) * (wind[axis] - velocity[axis, a, b, c])
 
 
 @cell_kernel(cost=2)

@@ -261,6 +261,24 @@ def test_buoyancy_and_confinement():
     np.testing.assert_allclose(acceleration[:, 3:-3, 3:-3, 3:-3], expected[:, 3:-3, 3:-3, 3:-3], atol=1e-3)
 
 
+def test_a_smoke_emitter_fills_its_share_of_each_open_cell():
+    random = np.random.default_rng(0)
+    mask, terrain = random.random((6, 4, 8)) < 0.6, random_cells(1, (6, 6, 6), (0, 0.8, 0.2))
+    fields, velocity = random.random((2, 6, 6, 6), np.float32), random.standard_normal((3, 6, 6, 6), np.float32)
+    share = np.zeros((6, 6, 6))
+    share[2:5, 1:3, 1:5] = mask.reshape(3, 2, 2, 2, 4, 2).mean(axis=(1, 3, 5))
+    share *= terrain == AIR
+    expected_fields = [np.maximum(fields[0], share), np.where(2 * share > fields[1], -2 * share, fields[1])]
+    expected_velocity = [
+        wind + (velocity[axis] - wind) * (1 - share) * (1 - np.roll(share, 1, axis))
+        for axis, wind in enumerate((3, 0, -1))
+    ]
+    emitter = mask, (2, 1, 1), terrain, (1.0, -2.0), True, (3.0, 0.0, -1.0)
+    smoke.emit_smoke(Spans.inside((4, 3, 5), 0), *emitter, fields, velocity)
+    np.testing.assert_allclose(fields, expected_fields, atol=1e-6)
+    np.testing.assert_allclose(velocity, expected_velocity, atol=1e-6)
+
+
 def test_a_spinning_obstacles_cells_get_its_velocity():
     mesh, spin = shapes.box((4, 4, 4), (16, 16, 16)), np.array([0.01, 0.02, -0.03])
     scenery = Scenery(Domain((20, 20, 20), scenes.CLOSED, (0, 0, 0)))

@@ -87,6 +87,7 @@ def test_the_work_follows_the_fluid(monkeypatch):
     x, y, z = np.ogrid[:96, :96, :96]
     rhs = np.random.default_rng(0).standard_normal((96, 96, 96))
     for fluid in (z < 95, (z < 8) | (np.hypot(x - 48, y - 48) < 7)):
+        api.release_memory()  # or clearing up after the last solve would be counted
         cells_visited.append(0)
         solve(np.where(fluid + 0 * rhs, FLUID, AIR), rhs, device="cpu")
     assert cells_visited[1] < cells_visited[0] / 5

@@ -25,7 +25,8 @@ def ritz_vectors(system: TorchSystem, start: Tensor, count: int) -> tuple[Tensor
         basis[step] = grid[matrix.unknowns] = vector / vector.norm()
         vector = matrix(grid)[matrix.unknowns]
         diagonal.append(float(vector @ basis[step]))
-        vector -= basis[: step + 1] @ vector @ basis[: step + 1]
+        for _ in range(2):  # one pass leaves round-off that grows with each step
+            vector -= basis[: step + 1] @ vector @ basis[: step + 1]
         beside.append(float(vector.norm()))
         if beside[-1] < 1e-4:  # the Krylov space is exhausted
             break
