@@ -169,9 +169,8 @@ def source_of(kernel: Definition, parameters: Sequence[Parameter]) -> Source:
     name, threads = f"run_{body.func_name}", _STAGED_THREADS if kernel.form is Form.STAGED else _THREADS
     head = f'extern "C" __global__ void __launch_bounds__({threads}) {name}({", ".join(signature)})'
     lines = "\n  ".join([*before, loop.format(call=call), after])
-    return Source(
-        name, f"{_prelude()}\nnamespace body {{\n{body.code}\n}}\n\n{head} {{\n  {lines}\n}}\n", threads, sum_type
-    )
+    code = body.code.removeprefix('#include "cupy/float16.cuh"\n')  # CuPy 14 adds it to everything; no kernel needs it
+    return Source(name, f"{_prelude()}\nnamespace body {{\n{code}\n}}\n\n{head} {{\n  {lines}\n}}\n", threads, sum_type)
 
 
 def total_source(sum_type: np.dtype[Any]) -> Source:

@@ -5,6 +5,7 @@
 - A float literal, a float constant and a `float` argument are float32. Pass `np.float64` for more.
 - Cast an integer with `f32` before it meets a float: Numba would widen the result to float64.
 - Integers may be 32-bit. Cast with `i64` before a product that could pass 2^31.
+- Cast with `u8` or `u16` to store in an unsigned array: CuPy 14 does not do it unasked.
 - Indices are never negative and are not checked.
 - There is no `break`, `continue`, chained comparison, default argument, nested function or local array.
 - A variable keeps the type of its first value.
@@ -27,6 +28,8 @@ f32: Callable[[Any], float] = np.float32  # type: ignore[assignment]
 f64: Callable[[Any], float] = np.float64  # type: ignore[assignment]
 i32: Callable[[Any], int] = np.int32  # type: ignore[assignment]
 i64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+u8: Callable[[Any], int] = np.uint8  # type: ignore[assignment]
+u16: Callable[[Any], int] = np.uint16  # type: ignore[assignment]
 u64: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
 floor: Callable[[float], float] = np.floor

@@ -1,7 +1,7 @@
 """Liquid particles: to the grid, back from it, and through it."""
 
 from .cells import AIR, DRAIN, FLUID, SOLID
-from .language import Array, Vector, deposit, f32, i32, inline, sqrt
+from .language import Array, Vector, deposit, f32, i32, inline, sqrt, u8
 from .launch import cell_kernel, deposit_kernel, item_kernel
 from .maxima import raise_to
 from .projection import UNKNOWN, open_weight
@@ -27,7 +27,7 @@ def mark_fluid(particle: int, position: Array, velocity: Array, cells: Array, ex
     j = i32(position[particle, 1])
     k = i32(position[particle, 2])
     if cells[i, j, k] == AIR:
-        cells[i, j, k] = FLUID
+        cells[i, j, k] = u8(FLUID)
     column = i * cells.shape[1] + j
     raise_to(extents, 2 * column, i32(cells.shape[2] - k))
     raise_to(extents, 2 * column + 1, i32(k + 1))
@@ -109,7 +109,7 @@ def splat_count(particle: int, position: Array, counts: Array) -> None:
 def reset_faces(i: int, j: int, k: int, axis: int, momentum: Array, mass: Array, depth: Array) -> None:
     momentum[axis, i, j, k] = 0.0
     mass[axis, i, j, k] = 0.0
-    depth[axis, i, j, k] = UNKNOWN
+    depth[axis, i, j, k] = u8(UNKNOWN)
 
 
 @cell_kernel()

@@ -5,7 +5,7 @@ layers between a face and the nearest that touches fluid.
 """
 
 from .cells import FLUID, SOLID
-from .language import Array, f32, inline
+from .language import Array, f32, inline, u8
 from .launch import cell_kernel
 
 UNKNOWN = 255  # a depth
@@ -70,7 +70,7 @@ def subtract_gradient(
         value = min(own, wall) if separates and pressure[a, b, c] < 0.0 else wall
     known = lower == FLUID or upper == FLUID
     velocity[axis, i, j, k] = value if known else 0.0
-    depth[axis, i, j, k] = 0 if known else UNKNOWN
+    depth[axis, i, j, k] = u8(0 if known else UNKNOWN)
 
 
 @inline
@@ -94,7 +94,7 @@ def extrapolate(i: int, j: int, k: int, axis: int, layer: int, velocity: Array, 
     count = n0 + n1 + n2 + n3 + n4 + n5
     if count > 0.0:
         velocity[axis, i, j, k] = (v0 + v1 + v2 + v3 + v4 + v5) / count
-        depth[axis, i, j, k] = layer
+        depth[axis, i, j, k] = u8(layer)
 
 
 @cell_kernel()

@@ -7,7 +7,7 @@ every row vectorises. A block is 13 numbers: 6 for each quadratic, then an edge'
 
 from .cells import AIR
 from .convolution import corners, ring
-from .language import Array, f32, i32, inline
+from .language import Array, f32, i32, inline, u16
 from .launch import cell_kernel
 
 FACE_COUNTS = 3  # as much as this many edges
@@ -36,7 +36,7 @@ def describe_windows(i: int, j: int, k: int, cells: Array, unknowns: Array, near
     faces = _sides(cells, i, j, k) + _split(cells[i, j, k - 1]) + _split(cells[i, j, k + 1])
     edges = _split(cells[i - 1, j - 1, k]) + _split(cells[i - 1, j + 1, k]) + _sides(cells, i, j, k - 1)
     edges += _split(cells[i + 1, j - 1, k]) + _split(cells[i + 1, j + 1, k]) + _sides(cells, i, j, k + 1)
-    nearby[i, j, k] = FACE_COUNTS * faces + edges + _UNKNOWN * unknowns[i, j, k]
+    nearby[i, j, k] = u16(FACE_COUNTS * faces + edges + _UNKNOWN * unknowns[i, j, k])
 
 
 @inline

@@ -5,7 +5,7 @@ arithmetic means that a line through a shared edge meets exactly one of its tria
 have that many `samples` and those `strides` along each axis.
 """
 
-from .language import Array, Vector, atomic_add, atomic_max, f32, floor, i32, i64, inline
+from .language import Array, Vector, atomic_add, atomic_max, f32, floor, i32, i64, inline, u8
 from .launch import cell_kernel, item_kernel
 from .sampling import clamp
 
@@ -128,7 +128,7 @@ def vote(line: int, axis: int, samples: Array, strides: Array, counters: Array, 
         if forward != backward:
             winding = winding & 1
         if not odd:
-            votes[sample] = votes[sample] | (SEEN_INSIDE if winding != 0 else SEEN_OUTSIDE)
+            votes[sample] = u8(votes[sample] | (SEEN_INSIDE if winding != 0 else SEEN_OUTSIDE))
     return f32(total != 0), f32(odd)
 
 

@@ -13,6 +13,7 @@ import json, sys, bpy, numpy as np
 bpy.ops.wm.open_mainfile(filepath=sys.argv[1])
 assert not hasattr(bpy.types.Object, "tailrace")
 scene = bpy.context.scene
+scene.world = bpy.data.worlds.new("World")  # without one, Cycles 5 renders no volume at all
 bpy.ops.object.camera_add(location=(0, -6, 1), rotation=(np.pi / 2, 0, 0))
 scene.camera, scene.render.engine, scene.render.film_transparent = bpy.context.object, "CYCLES", True
 scene.render.resolution_x = scene.render.resolution_y = 64

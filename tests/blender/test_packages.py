@@ -63,7 +63,7 @@ cuda_driver.load_nvrtc()
 from tailrace.kernels import cuda
 from cupy._core import core
 from cupy.cuda import compiler
-options = core.assemble_cupy_compiler_options(()) + compiler._get_extra_include_dir_opts()
+options = core.assemble_cupy_compiler_options(()) + getattr(compiler, "_get_extra_include_dir_opts", tuple)()
 options = tuple(option for option in options if not option.startswith("-I") or ".local" in option)
 headers = "".join(f"#include <cupy/{name}.cuh>\\n" for name in ("complex", "carray", "atomics"))
 cubin, _ = compiler.compile_using_nvrtc(headers + 'extern "C" __global__ void k() {}', options, "75")
