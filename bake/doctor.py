@@ -7,6 +7,7 @@ from pathlib import Path
 
 import llvmlite.binding
 import numba
+import numpy as np
 
 from ..kernels import cuda_driver
 from ..kernels.cuda_driver import DeviceError
@@ -14,7 +15,7 @@ from ..solver.devices import checked_gpu
 from .limits import physical_memory
 from .progress import Reporter
 
-_PACKAGES = ("numpy", "numba", "llvmlite", "cupy-cuda12x", "nvidia-cuda-nvrtc-cu12", "nvidia-cuda-runtime-cu12")
+_PACKAGES = ("numba", "llvmlite", "cupy-cuda12x", "nvidia-cuda-nvrtc-cu12", "nvidia-cuda-runtime-cu12")
 
 
 def main(_task: str, folder: Path) -> None:
@@ -22,6 +23,7 @@ def main(_task: str, folder: Path) -> None:
     findings = {
         "System": platform.platform(),
         "Python": platform.python_version(),
+        "numpy": np.__version__,
         **{name: _version(name) for name in _PACKAGES},
         "CPU": f"{llvmlite.binding.get_host_cpu_name()}, {numba.config.NUMBA_NUM_THREADS} of {os.cpu_count()} threads",
         "Memory": f"{physical_memory() / 2**30:.1f} GiB",

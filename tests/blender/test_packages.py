@@ -63,10 +63,15 @@ cuda_driver.load_nvrtc()
 from tailrace.kernels import cuda
 from cupy._core import core
 from cupy.cuda import compiler
-options = core.assemble_cupy_compiler_options(()) + getattr(compiler, "_get_extra_include_dir_opts", tuple)()
+options = core.assemble_cupy_compiler_options(())
+if hasattr(core, "add_cupy_include_dirs"):  # CuPy 14
+    options = core.add_cupy_include_dirs(core.add_runtime_include_dirs(options))
+else:
+    options += compiler._get_extra_include_dir_opts()
 options = tuple(option for option in options if not option.startswith("-I") or ".local" in option)
 headers = "".join(f"#include <cupy/{name}.cuh>\\n" for name in ("complex", "carray", "atomics"))
-cubin, _ = compiler.compile_using_nvrtc(headers + 'extern "C" __global__ void k() {}', options, "75")
+program = compiler._NVRTCProgram(headers + 'extern "C" __global__ void k() {}', method="cubin")
+cubin, _ = program.compile((*options, "-arch=sm_75", "--device-as-default-execution-space"))
 assert all(".local" in line for line in open("/proc/self/maps") if "nvrtc" in line)
 print("COMPILED", cubin[1:4].decode())
 """
