@@ -12,7 +12,7 @@ from .launch import cell_kernel, item_kernel
 _MIXER = 0x5851F42D4C957F2D  # Knuth's 64-bit multiplier
 
 
-@cell_kernel()
+@cell_kernel(one_grid=True)
 def classify(i: int, j: int, k: int, image: Array, wanted: Array, core: Array, edge: Array) -> None:
     """Split the wanted cells into those with an all-fluid window and the rest."""
     mixed = any_in_window(image, i, j, k)
@@ -81,7 +81,7 @@ def corners(x: Array, i: int, j: int, k: int) -> float:
     return x[i - 1, j - 1, k] + x[i - 1, j + 1, k] + x[i + 1, j - 1, k] + x[i + 1, j + 1, k]
 
 
-@cell_kernel(cost=2)
+@cell_kernel(cost=2, one_grid=True)
 def convolve_core(i: int, j: int, k: int, core: Array, taps: Array, x: Array, out: Array) -> None:
     """`taps` weigh the centre and its face, edge and corner neighbours. Cells outside the core get nothing."""
     out[i, j, k] = (
@@ -122,7 +122,7 @@ def convolve_edge(
     )
 
 
-@cell_kernel()
+@cell_kernel(one_grid=True)
 def mix(i: int, j: int, k: int, wanted: Array, x1: Array, c1: float, c2: float, x2: Array) -> None:
     """x2 = c1 x1 + c2 x2 in the wanted cells, and zero in the others."""
     value = c1 * x1[i, j, k] + c2 * x2[i, j, k]

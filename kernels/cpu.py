@@ -11,7 +11,9 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import cgutils
 from numba.core.compiler import Compiler
+from numba.extending import intrinsic
 
 from . import cpu_threads, language
 from .language import Array, Definition, Extent, Form, as_argument
@@ -32,6 +34,7 @@ _LIGHT_WORK = 24_000  # cells of a plain stencil: below this, waking threads cos
 _LOOPS = {
     Form.CELL: """
 def run(block, blocks, totals, spans, {arguments}):
+    {share_shape}
     count = spans.shape[0]
     for span in range(block * count // blocks, (block + 1) * count // blocks):
         i = intp(spans[span, 0])
@@ -86,6 +89,21 @@ class _DistinctArrays(Compiler):
     def define_pipelines(self) -> Any:
         self.state.flags.noalias = True
         return super().define_pipelines()
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _shaped_as(_context: Any, value: Any, grid: Any) -> Any:
+    """`value`, with the very sizes of `grid` as its last three if it has that many, so that LLVM knows them equal."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        if getattr(value, "ndim", 0) < 3:
+            return values[0]
+        array, model = (context.make_array(kind)(context, builder, values[n]) for n, kind in enumerate((value, grid)))
+        sizes = cgutils.unpack_tuple(builder, array.shape)[:-3] + cgutils.unpack_tuple(builder, model.shape)[-3:]
+        array.shape = cgutils.pack_array(builder, sizes)
+        return array._getvalue()
+
+    return value(value, grid), generate
 
 
 class _AsOnCuda(ast.NodeTransformer):
@@ -172,17 +190,19 @@ def dispatcher(kernel: Definition) -> Any:
     function = kernel.function
     body, digest = _bind(function)
     digest = f"{function.__name__}_{digest}"
-    arguments = ", ".join(f"a{n}" for n in range(function.__code__.co_argcount - len(kernel.form.value.split(","))))
+    parameters = [f"a{n}" for n in range(function.__code__.co_argcount - len(kernel.form.value.split(",")))]
+    arguments = ", ".join(parameters)
     each = range(kernel.sums)
     loop = _LOOPS[kernel.form].format(
         arguments=arguments,
+        share_shape="; ".join(f"{name} = shaped_as({name}, a0)" for name in parameters[1:] if kernel.one_grid),
         begin="; ".join(f"sum{n} = zero" for n in each),
         results=", ".join(f"value{n}" for n in each) + " = " * bool(kernel.sums),
         add="; ".join(f"sum{n} += value{n}" for n in each),
         end="; ".join(f"totals[block, {n}] += sum{n}" for n in each),
     )
     zero = np.float32(0) if kernel.form is Form.CELL else np.float64(0)  # a row's sum may be float32; a block's not
-    run = _define(loop, __file__, "run", digest, {"body": body, "intp": np.intp, "zero": zero})
+    run = _define(loop, __file__, "run", digest, {"body": body, "intp": np.intp, "zero": zero, "shaped_as": _shaped_as})
     run = numba.njit(pipeline_class=_DistinctArrays, no_cpython_wrapper=True, **_INTERNAL)(run)
     names = {"fan_out": cpu_threads.fan_out(run)}
     launch = _define(_LAUNCH.format(arguments=arguments), __file__, "launch", digest, names)

@@ -51,6 +51,7 @@ class Definition:
     form: Form
     sums: int
     cost: int
+    one_grid: bool = False
 
 
 @dataclass(frozen=True, eq=False)

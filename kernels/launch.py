@@ -25,13 +25,18 @@ class Spans(Extent):
         return Spans(table.reshape(nx * ny, 4), nx * ny * nz, nz)
 
     @staticmethod
-    def inside(shape: tuple[int, ...], margin: int = 1) -> "Spans":
+    def inside(shape: tuple[int, ...], margin: int = 1, i_fastest: bool = False) -> "Spans":
         """The cells of a grid, less `margin` layers on every side."""
-        return _inside(device.current(), shape, margin)
+        return _inside(device.current(), shape, margin, i_fastest)
 
 
 @functools.lru_cache(maxsize=32)
-def _inside(_device: device.Device, shape: tuple[int, ...], margin: int) -> Spans:
+def _inside(_device: device.Device, shape: tuple[int, ...], margin: int, i_fastest: bool) -> Spans:
+    if i_fastest:
+        spans = Spans.inside((shape[1], shape[0], shape[2]), margin)
+        table = spans.table.copy()
+        table[:, 0], table[:, 1] = spans.table[:, 1], spans.table[:, 0]
+        return Spans(table, spans.count, spans.longest)
     return Spans.box([margin] * 3, [size - margin for size in shape])
 
 
@@ -53,13 +58,15 @@ class Kernel(Definition):
         device.current().launch(self, extent, arguments, totals)
 
 
-def cell_kernel(sums: int = 0, cost: int = 1) -> Decorator:
+def cell_kernel(sums: int = 0, cost: int = 1, one_grid: bool = False) -> Decorator:
     """For a function `(i, j, k, ...)`, launched over `Spans`.
 
     If it returns `sums` floats, a launch returns their totals, which do not depend on the thread count.
     `cost` is its rough work per cell, in plain stencils, and decides when threads are worth waking.
+    `one_grid` promises that each of its grids is empty or has the cells of its first argument. The CPU then
+    works out a row's place once and not for each grid, which is much of the cost of a short row.
     """
-    return lambda function: Kernel(function, Form.CELL, sums, cost)
+    return lambda function: Kernel(function, Form.CELL, sums, cost, one_grid)
 
 
 def item_kernel(sums: int = 0, cost: int = 1) -> Decorator:

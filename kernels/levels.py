@@ -119,7 +119,7 @@ def diagonal_of(i: int, j: int, k: int, faces: Array, excess: Array) -> float:
     return excess[i, j, k] + lower + faces[0, i + 1, j, k] + faces[1, i, j + 1, k] + faces[2, i, j, k + 1]
 
 
-@cell_kernel()
+@cell_kernel(one_grid=True)
 def sum_diagonal(i: int, j: int, k: int, faces: Array, excess: Array, diagonal: Array) -> None:
     diagonal[i, j, k] = diagonal_of(i, j, k, faces, excess)
 
@@ -135,18 +135,18 @@ def over_diagonal(value: float, diagonal: float) -> float:
     return value / diagonal if diagonal > 0.0 else 0.0
 
 
-@cell_kernel()
+@cell_kernel(one_grid=True)
 def residual(i: int, j: int, k: int, diagonal: Array, faces: Array, b: Array, x: Array, out: Array) -> None:
     out[i, j, k] = masked_residual(i, j, k, diagonal, faces, b, x)
 
 
-@cell_kernel()
+@cell_kernel(one_grid=True)
 def divide(i: int, j: int, k: int, diagonal: Array, b: Array, weight: float, out: Array) -> None:
     """A weighted Jacobi sweep from zero."""
     out[i, j, k] = over_diagonal(weight * b[i, j, k], diagonal[i, j, k])
 
 
-@cell_kernel()
+@cell_kernel(one_grid=True)
 def jacobi(
     i: int, j: int, k: int, diagonal: Array, faces: Array, b: Array, x: Array, keep: float, weight: float, out: Array
 ) -> None:

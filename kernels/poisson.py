@@ -37,7 +37,7 @@ def _count_neighbours(i: int, j: int, k: int, cells: Array, kind: int) -> float:
     return f32(along_x + along_y + (cells[i, j, k - 1] == kind) * 1 + (cells[i, j, k + 1] == kind) * 1)
 
 
-@cell_kernel()
+@cell_kernel(one_grid=True)
 def assemble(i: int, j: int, k: int, cells: Array, diagonal: Array, excess: Array, unknowns: Array) -> None:
     """The paper's matrix. `excess` is the part of the diagonal that couples the cell to air."""
     fluid = f32(cells[i, j, k] == FLUID)
@@ -47,7 +47,7 @@ def assemble(i: int, j: int, k: int, cells: Array, diagonal: Array, excess: Arra
     excess[i, j, k] = fluid * _count_neighbours(i, j, k, cells, AIR)
 
 
-@cell_kernel(cost=2)
+@cell_kernel(cost=2, one_grid=True)
 def assemble_weighted(
     i: int,
     j: int,
@@ -118,7 +118,7 @@ def clear(i: int, j: int, k: int, grid: Array) -> None:
     grid[i, j, k] = 0.0
 
 
-@cell_kernel(sums=1)
+@cell_kernel(sums=1, one_grid=True)
 def true_residual(
     i: int, j: int, k: int, diagonal: Array, faces: Array, b: Array, x: Array, scale: float, r: Array
 ) -> float:
@@ -130,7 +130,7 @@ def true_residual(
     return value * value
 
 
-@cell_kernel(sums=4)
+@cell_kernel(sums=4, one_grid=True)
 def probe(
     i: int, j: int, k: int, diagonal: Array, faces: Array, z: Array, r: Array, p: Array, q: Array
 ) -> tuple[float, float, float, float]:
@@ -160,7 +160,7 @@ def plan_step(
     status[BROKEN] = f64(not sound)
 
 
-@cell_kernel()
+@cell_kernel(one_grid=True)
 def descend(
     i: int, j: int, k: int, d: Array, p: Array, q: Array, parts: Array, last: bool, status: Array, x: Array
 ) -> None:

@@ -31,7 +31,7 @@ def _sides(cells: Array, i: int, j: int, k: int) -> int:
     )
 
 
-@cell_kernel(cost=2)
+@cell_kernel(cost=2, one_grid=True)
 def describe_windows(i: int, j: int, k: int, cells: Array, unknowns: Array, nearby: Array) -> None:
     faces = _sides(cells, i, j, k) + _split(cells[i, j, k - 1]) + _split(cells[i, j, k + 1])
     edges = _split(cells[i - 1, j - 1, k]) + _split(cells[i - 1, j + 1, k]) + _sides(cells, i, j, k - 1)
@@ -45,7 +45,7 @@ def _quadratic(block: Array, first: int, air: float, solid: float) -> float:
     return block[first] + air * along_air + solid * (block[first + 2] + solid * block[first + 4])
 
 
-@cell_kernel(cost=2)
+@cell_kernel(cost=2, one_grid=True)
 def smooth(i: int, j: int, k: int, nearby: Array, block: Array, x: Array, add: bool, out: Array) -> None:
     counts = nearby[i, j, k]
     air = f32(i32(counts & 63)) * f32(1.0 / FULL_COUNT)

@@ -45,7 +45,8 @@ class System:
             workspace.zeros("cells", shape, dtype=np.uint8),
             workspace.zeros("unknowns", shape, dtype=bool),
         )
-        poisson.cut_out(Spans.inside(shape, 0), cells.reshape(-1), self._view(cells, 1), self.cells, unknowns)
+        rows = Spans.inside(shape, 0, i_fastest=self.axes[0] > self.axes[1])  # in the order that `cells` lies in memory
+        poisson.cut_out(rows, cells.reshape(-1), self._view(cells, 1), self.cells, unknowns)
         spans = spans_of(unknowns)
         diagonal, excess = (workspace.zeros(name, shape, spans) for name in ("diagonal", "excess"))
         if sub_cell is None:
