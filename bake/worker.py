@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import openvdb  # noqa: F401  (first, so that Numba's threads use Blender's own TBB library and not an older one)
 from numba.core import event
 
 from ..kernels import cpu, device

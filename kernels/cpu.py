@@ -4,18 +4,17 @@ import ast
 import functools
 import hashlib
 import inspect
-import threading
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import cgutils
 from numba.core.compiler import Compiler
-from numba.extending import intrinsic
 
-from . import cpu_threads, language
+from . import cpu_intrinsics, language
+from .cpu_crew import Crew
 from .language import Array, Definition, Extent, Form, as_argument
 
 # Sums may be reordered, so that they vectorise, but NaN and infinity keep their meaning.
@@ -26,10 +25,10 @@ _INTERNAL = {
     "no_cfunc_wrapper": True,
 }
 _INTRINSICS = {
-    getattr(language, name): getattr(cpu_threads, name) for name in ("atomic_add", "atomic_max", "atomic_min")
+    getattr(language, name): getattr(cpu_intrinsics, name) for name in ("atomic_add", "atomic_max", "atomic_min")
 }
 _BLOCKS = 256  # fixed, so that sums are taken in the same order on any number of threads
-_LIGHT_WORK = 24_000  # cells of a plain stencil: below this, waking threads costs more than it saves
+_LIGHT_WORK = 12_000  # cells of a plain stencil: below this, waking threads costs more than it saves
 
 _LOOPS = {
     Form.CELL: """
@@ -68,12 +67,20 @@ def run(block, blocks, totals, boxes, {arguments}):
 """,
 }
 _LAUNCH = """
-def launch(spread, threads, blocks, totals, extent, {arguments}):
-    fan_out(spread, threads, blocks, (blocks, totals, extent, {arguments}))
+def launch(lead, board, blocks, totals, extent, {arguments}):
+    fan_out(lead, board, blocks, (blocks, totals, extent, {arguments}))
 """
 
-_launching = threading.Lock()  # Numba's fallback threading layer aborts if two threads enter it
 _threads = numba.config.NUMBA_NUM_THREADS
+
+
+@functools.cache
+def _crew() -> Crew:
+    return Crew(_threads)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_crew.cache_clear)  # threads do not survive a fork
 
 
 def set_threads(count: int) -> None:
@@ -81,6 +88,9 @@ def set_threads(count: int) -> None:
     global _threads
     available = numba.config.NUMBA_NUM_THREADS
     _threads = min(count or available, available)
+    if _crew.cache_info().currsize:
+        _crew().dismiss()
+        _crew.cache_clear()
 
 
 class _DistinctArrays(Compiler):
@@ -89,21 +99,6 @@ class _DistinctArrays(Compiler):
     def define_pipelines(self) -> Any:
         self.state.flags.noalias = True
         return super().define_pipelines()
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _shaped_as(_context: Any, value: Any, grid: Any) -> Any:
-    """`value`, with the very sizes of `grid` as its last three if it has that many, so that LLVM knows them equal."""
-
-    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        if getattr(value, "ndim", 0) < 3:
-            return values[0]
-        array, model = (context.make_array(kind)(context, builder, values[n]) for n, kind in enumerate((value, grid)))
-        sizes = cgutils.unpack_tuple(builder, array.shape)[:-3] + cgutils.unpack_tuple(builder, model.shape)[-3:]
-        array.shape = cgutils.pack_array(builder, sizes)
-        return array._getvalue()
-
-    return value(value, grid), generate
 
 
 class _AsOnCuda(ast.NodeTransformer):
@@ -152,7 +147,7 @@ def _digest(*texts: str) -> str:
 
 @functools.cache
 def _device_digest() -> str:
-    return _digest(*(Path(file).read_text(encoding="utf-8") for file in (__file__, cpu_threads.__file__)))
+    return _digest(*(Path(file).read_text(encoding="utf-8") for file in (__file__, cpu_intrinsics.__file__)))
 
 
 @functools.cache
@@ -202,9 +197,15 @@ def dispatcher(kernel: Definition) -> Any:
         end="; ".join(f"totals[block, {n}] += sum{n}" for n in each),
     )
     zero = np.float32(0) if kernel.form is Form.CELL else np.float64(0)  # a row's sum may be float32; a block's not
-    run = _define(loop, __file__, "run", digest, {"body": body, "intp": np.intp, "zero": zero, "shaped_as": _shaped_as})
+    run = _define(
+        loop,
+        __file__,
+        "run",
+        digest,
+        {"body": body, "intp": np.intp, "zero": zero, "shaped_as": cpu_intrinsics.shaped_as},
+    )
     run = numba.njit(pipeline_class=_DistinctArrays, no_cpython_wrapper=True, **_INTERNAL)(run)
-    names = {"fan_out": cpu_threads.fan_out(run)}
+    names = {"fan_out": cpu_intrinsics.fan_out(run)}
     launch = _define(_LAUNCH.format(arguments=arguments), __file__, "launch", digest, names)
     return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True)(launch)
 
@@ -225,8 +226,6 @@ class Cpu:
         over, count = (extent.count,) * 2 if extent.table is None else (extent.table, len(extent.table))
         blocks = min(count, _BLOCKS if threaded else 1)
         by_block = np.zeros((blocks, kernel.sums))
-        spread, run = cpu_threads.spreader().address, dispatcher(kernel)
-        with _launching:
-            run(spread, _threads if threaded else 1, blocks, by_block, over, *map(as_argument, arguments))
+        _crew().run(dispatcher(kernel), threaded, blocks, by_block, over, *map(as_argument, arguments))
         if totals is not None:
             np.add.reduce(by_block, out=totals)
