@@ -25,18 +25,13 @@ class Spans(Extent):
         return Spans(table.reshape(nx * ny, 4), nx * ny * nz, nz)
 
     @staticmethod
-    def inside(shape: tuple[int, ...], margin: int = 1, i_fastest: bool = False) -> "Spans":
+    def inside(shape: tuple[int, ...], margin: int = 1) -> "Spans":
         """The cells of a grid, less `margin` layers on every side."""
-        return _inside(device.current(), shape, margin, i_fastest)
+        return _inside(device.current(), shape, margin)
 
 
 @functools.lru_cache(maxsize=32)
-def _inside(_device: device.Device, shape: tuple[int, ...], margin: int, i_fastest: bool) -> Spans:
-    if i_fastest:
-        spans = Spans.inside((shape[1], shape[0], shape[2]), margin)
-        table = spans.table.copy()
-        table[:, 0], table[:, 1] = spans.table[:, 1], spans.table[:, 0]
-        return Spans(table, spans.count, spans.longest)
+def _inside(_device: device.Device, shape: tuple[int, ...], margin: int) -> Spans:
     return Spans.box([margin] * 3, [size - margin for size in shape])
 
 

@@ -14,7 +14,8 @@ from .regions import Regions
 from .workspace import Workspace
 
 _OPENING_STEPS = 1024
-_WORTH_TURNING = 1.6  # times fewer rows
+# Orders of the axes, and how many times fewer rows each must give to pay for its scattered reads of the grid.
+_TURNS = {(0, 1, 2): 1.0, (0, 2, 1): 1.6, (1, 2, 0): 2.4}
 
 
 @dataclass(frozen=True)
@@ -29,24 +30,18 @@ class System:
     """The matrix for `cells`, whose outermost layer is a ghost layer and holds no fluid.
 
     So that cost follows the fluid, everything is cut down to its bounding box and one layer round that.
-    The box is also turned so that rows are long: a shallow pool becomes a slab that is contiguous in memory.
+    The box is also turned so that rows are long: they run along a shallow pool, not down it.
     `axes` are the grid's, in the system's order.
     """
 
     def __init__(self, cells: Array, workspace: Workspace, sub_cell: SubCell | None = None) -> None:
         outline = outline_of(cells == FLUID) or Outline([1, 1, 1], [2, 2, 2], [1, 1, 1])
         self._origin = [low - 1 for low in outline.start]
-        self.axes = [0, 1, 2]
-        if outline.lines[2] > _WORTH_TURNING * min(outline.lines):
-            self.axes.sort(key=lambda axis: -outline.lines[axis])
+        self.axes = min(_TURNS, key=lambda axes: _TURNS[axes] * outline.lines[axes[2]])
         shape = tuple(outline.stop[axis] - outline.start[axis] + 2 for axis in self.axes)
 
-        self.cells, unknowns = (
-            workspace.zeros("cells", shape, dtype=np.uint8),
-            workspace.zeros("unknowns", shape, dtype=bool),
-        )
-        rows = Spans.inside(shape, 0, i_fastest=self.axes[0] > self.axes[1])  # in the order that `cells` lies in memory
-        poisson.cut_out(rows, cells.reshape(-1), self._view(cells, 1), self.cells, unknowns)
+        self.cells, unknowns = workspace.empty("cells", shape, np.uint8), workspace.empty("unknowns", shape, bool)
+        poisson.cut_out(Spans.inside(shape, 0), cells.reshape(-1), self._view(cells, 1), self.cells, unknowns)
         spans = spans_of(unknowns)
         diagonal, excess = (workspace.zeros(name, shape, spans) for name in ("diagonal", "excess"))
         if sub_cell is None:

@@ -19,7 +19,7 @@ from .workspace import Workspace
 class _Convolutions:
     def __init__(self, blocks: Array, system: System, workspace: Workspace) -> None:
         self._blocks, self._matrix = [tuple(block) for block in blocks.tolist()], system.matrix
-        self._nearby = workspace.zeros("nearby", system.matrix.shape, dtype=np.uint16)
+        self._nearby = workspace.empty("nearby", system.matrix.shape, np.uint16)
         smoothing.describe_windows(system.matrix.spans, system.cells, system.matrix.unknowns, self._nearby)
 
     def from_zero(self, b: Array, x: Array, scratch: Array) -> None:

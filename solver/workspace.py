@@ -16,28 +16,39 @@ class Workspace:
     """Named buffers that grow as needed. Asking for a name again takes the last array of that name back."""
 
     def __init__(self) -> None:
-        self._buffers: dict[Hashable, tuple[Array, Array, Spans | None]] = {}
+        self._buffers: dict[Hashable, Array] = {}
+        self._uses: dict[Hashable, tuple[Array, Spans | None]] = {}  # the last array, and where it may be written
 
     @property
     def nbytes(self) -> int:
-        return sum(buffer.nbytes for buffer, _, _ in self._buffers.values())
+        return sum(buffer.nbytes for buffer in self._buffers.values())
 
     def zeros(
         self, name: Hashable, shape: tuple[int, ...], spans: Spans | None = None, dtype: DTypeLike = np.float32
     ) -> Array:
         """Giving `spans` is a promise to leave all other cells zero. Clearing then costs only as much as they hold."""
-        size = math.prod(shape) * np.dtype(dtype).itemsize
-        buffer, last, written = self._buffers.pop(name, (None, None, None))
-        if buffer is None or last is None or buffer.size < size:
-            # A moving liquid's bounds creep outwards, so a buffer that grew once gets room to grow again.
-            room = size if buffer is None else size + size // 4
-            del buffer, last
-            buffer = device.zeros(room, np.uint8)
-        elif written is None:
-            last.fill(0)
-        else:
-            for grid in last.reshape(-1, *last.shape[-3:]):
-                clear(written, grid)
-        array = buffer[:size].view(dtype).reshape(shape)
-        self._buffers[name] = buffer, array, spans
+        last, written = self._uses.get(name, (None, None))
+        if last is not None and self._buffers[name].size >= _size(shape, dtype):
+            if written is None:
+                last.fill(0)
+            else:
+                for grid in last.reshape(-1, *last.shape[-3:]):
+                    clear(written, grid)
+        del last
+        array = self.empty(name, shape, dtype)
+        self._uses[name] = array, spans
         return array
+
+    def empty(self, name: Hashable, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        """For a name that is never asked of `zeros`."""
+        size = _size(shape, dtype)
+        if name not in self._buffers or self._buffers[name].size < size:
+            # A moving liquid's bounds creep outwards, so a buffer that grew once gets room to grow again.
+            room = size if self._buffers.pop(name, None) is None else size + size // 4
+            self._uses.pop(name, None)
+            self._buffers[name] = device.zeros(room, np.uint8)
+        return self._buffers[name][:size].view(dtype).reshape(shape)
+
+
+def _size(shape: tuple[int, ...], dtype: DTypeLike) -> int:
+    return math.prod(shape) * np.dtype(dtype).itemsize
