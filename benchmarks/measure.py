@@ -33,6 +33,9 @@ class Measurement(Cost):
     history: Sequence[float]
 
 
+FAILED = Measurement(0, 0, 0, 0, 0, ())
+
+
 class Reference:
     """The system as a SciPy matrix over the fluid cells, with a solvable right-hand side."""
 

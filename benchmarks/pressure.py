@@ -19,13 +19,14 @@ _SLOW = ("CG", "CuPy CG", "PyAMG", "Mantaflow IC")
 
 
 def _measure(solvers: dict[str, Solver], folder: Path, case: Case, size: int, slow: bool) -> list[Row]:
-    """The slow peers run on the last sampled frame alone, if at all."""
+    """The `slow` peers run on the last sampled frame alone. Without them, so does Mantaflow's multigrid."""
     rows = []
     found = samples(case, size, folder)
     for sample in found:
         cells, rhs = sample.load()
         reference = Reference(cells, rhs)
-        skipped = () if slow and sample is found[-1] else _SLOW
+        skipped = [] if slow and sample is found[-1] else [*_SLOW]
+        skipped += ["Mantaflow MG"] * (not slow and sample is not found[-1])
         results = {name: run(reference, rhs) for name, run in solvers.items() if name not in skipped}
         rows.append(Row(sample, cells.shape, len(reference.b), results))
         summary = ", ".join(f"{name} {result.iterations} in {result.seconds:.3f} s" for name, result in results.items())
@@ -33,10 +34,15 @@ def _measure(solvers: dict[str, Solver], folder: Path, case: Case, size: int, sl
     return rows
 
 
-def _compile(device: str) -> None:
+def _compile(solvers: dict[str, Solver], device: str) -> None:
     rhs = np.random.default_rng(0).standard_normal((40, 40, 40), np.float32)
     for preconditioner in ("vcycle", "multigrid", "network", "none"):
         solve(np.zeros(rhs.shape, np.uint8), rhs, 0.1, preconditioner=preconditioner, device=device)
+    if "CuPy CG" in solvers:
+        try:
+            solvers["CuPy CG"](Reference(np.zeros(rhs.shape, np.uint8), rhs), rhs)
+        except (ImportError, OSError, RuntimeError) as error:
+            raise DeviceError(f"CuPy's CG cannot run ({error}). Install CUDA 12's cuSPARSE and cuBLAS.") from error
 
 
 def main() -> int:
@@ -52,11 +58,12 @@ def main() -> int:
     options = parser.parse_args()
     size, folder = options.size, options.output
     folder.mkdir(parents=True, exist_ok=True)
+    solvers = solvers_on(options.device)
     try:
-        _compile(options.device)
+        _compile(solvers, options.device)
     except DeviceError as error:
         parser.exit(2, f"{error}\n")
-    measure = functools.partial(_measure, solvers_on(options.device), folder)
+    measure = functools.partial(_measure, solvers, folder)
 
     rows = [row for case in (CUBES[::2][:2] if options.quick else CUBES) for row in measure(case, size, slow=True)]
     plotted = [rows[1], rows[-1]]

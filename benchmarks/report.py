@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from .measure import Measurement
+from .measure import FAILED, Measurement
 from .scenes import Sample
 from .studies import Table
 
@@ -56,8 +56,11 @@ def comparison(rows: list[Row]) -> list[str]:
         groups.setdefault(row.label, []).append(row)
 
     def means(group: list[Row], field: str, style: str) -> list[str]:
-        found = [[getattr(row.solvers[name], field) for row in group if name in row.solvers] for name in names]
-        return [format(np.mean(values), style) if any(values) else "" for values in found]
+        def mean(found: list[Measurement]) -> str:
+            values = [getattr(measurement, field) for measurement in found]
+            return "failed" if FAILED in found else format(np.mean(values), style) if any(values) else ""
+
+        return [mean([row.solvers[name] for row in group if name in row.solvers]) for name in names]
 
     def paper(sample: Sample) -> str:
         return str(sample.case.paper.get(sample.size, ""))
@@ -97,7 +100,9 @@ def targets(rows: list[Row], size: int, occupancy: Table) -> tuple[str, bool]:
 
     def speed_up(peer: str, field: str = "seconds") -> float:
         return _geometric_mean(
-            row.solvers[peer].seconds / getattr(row.solvers["vcycle"], field) for row in small if peer in row.solvers
+            row.solvers[peer].seconds / getattr(row.solvers["vcycle"], field)
+            for row in small
+            if row.solvers.get(peer, FAILED) != FAILED
         )
 
     def per_fluid_cell(chosen: list[Row]) -> float:

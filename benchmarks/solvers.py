@@ -15,7 +15,7 @@ import pyamg
 
 from ..kernels.language import Array
 from ..solver import solve
-from .measure import Cost, Measurement, Reference, timed
+from .measure import FAILED, Cost, Measurement, Reference, timed
 
 TOLERANCE = 1e-6
 Solver = Callable[[Reference, Array], Measurement]
@@ -62,10 +62,13 @@ def _mantaflow(method: str, reference: Reference, _rhs: Array) -> Measurement:
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "system.npz"), cells=reference.cells, b=reference.on_grid(reference.b))
         command = [sys.executable, "-P", "-m", f"{__package__}.mantaflow", folder, method]
-        log = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+        process = subprocess.run(command, capture_output=True, text=True)
+        if process.returncode:
+            print(f"Mantaflow failed:\n{process.stderr[-600:]}", file=sys.stderr)
+            return FAILED
         cost = Cost(**json.loads(Path(folder, "result.json").read_text()))
         x = np.load(Path(folder, "pressure.npy"))[reference.fluid]
-    iterations = re.findall(r"Iterations:\s*(\d+)", log)
+    iterations = re.findall(r"Iterations:\s*(\d+)", process.stdout)
     return reference.judge(x, cost, int(iterations[-1]) if iterations else 0)
 
 
