@@ -1,5 +1,6 @@
 """A backdrop, lights and a camera, so that the examples render well as they are."""
 
+import contextlib
 import math
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
+from ..bake.errors import BakeError
 from ..scene.materials import new_material
 
 SIZE = 800, 450  # pixels
@@ -26,13 +28,28 @@ def paint(obj: Any, colour: tuple[float, float, float], roughness: float = 0.4) 
     obj.data.materials.append(material)
 
 
+def _import_figure(mesh: Path) -> None:
+    before = set(bpy.data.objects)
+    with contextlib.suppress(RuntimeError):
+        bpy.ops.wm.obj_import(filepath=str(mesh), use_split_objects=False)
+    figure = bpy.context.object
+    if (
+        figure is None
+        or figure in before
+        or figure.type != "MESH"
+        or not figure.data.polygons
+        or not min(figure.dimensions) > 0
+    ):
+        raise BakeError(f'"{mesh}" is flat, has no faces or is not an .obj file. Give the .obj file of a solid figure.')
+
+
 def add_figure(mesh: Path | None, base: tuple[float, float, float], height: float, turn: float) -> Any:
     """An obstacle standing on `base`: the mesh in an .obj file, or Suzanne."""
     if mesh is None:
         bpy.ops.mesh.primitive_monkey_add()
         bpy.context.object.modifiers.new("Subdivision", "SUBSURF").levels = 2
     else:
-        bpy.ops.wm.obj_import(filepath=str(mesh), use_split_objects=False)
+        _import_figure(mesh)
     figure = bpy.context.object
     figure.data.shade_smooth()
     figure.rotation_euler.z += math.radians(turn)

@@ -99,3 +99,10 @@ def test_systems_are_recorded_and_a_model_of_ones_own_is_used(shot, tmp_path):
     assert process.returncode == 0 and "classical multigrid finished the solve" in process.stderr
     systems = [recording.load_system(path) for path in (tmp_path / "systems").iterdir()]
     assert len(systems) == 5 and all(cells.shape == (22, 22, 22) and rhs.any() for cells, rhs in systems)
+
+
+@pytest.mark.parametrize("text", ["", "not a mesh", "v 0 0 0\nv 1 0 0\nv 0 0 1\nf 1 2 3\n"])
+def test_the_demo_refuses_a_mesh_that_is_no_figure(tmp_path, capsys, text):
+    (tmp_path / "figure.obj").write_text(text)
+    assert cli.main(["demo", "--mesh", str(tmp_path / "figure.obj"), "--output", str(tmp_path)]) == 1
+    assert "figure.obj" in capsys.readouterr().err
