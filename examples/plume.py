@@ -8,7 +8,7 @@ import bpy
 from ..scene.quick import add_ball, add_box
 from . import studio
 
-STILL = 48  # the frame that the demo renders
+STILL = 68  # the frame that the demo renders
 
 
 def build(mesh: Path | None = None) -> Any:
@@ -16,7 +16,7 @@ def build(mesh: Path | None = None) -> Any:
     domain = add_box(bpy.context, "Air", (-0.7, -0.7, 0), (0.7, 0.7, 2), "DOMAIN")
     add_ball(bpy.context, "Source", (0, 0, 0.14), 0.13, "INFLOW").hide_render = True
     studio.add_figure(mesh, (0, -0.05, 0.65), 0.42, turn=15)
-    studio.dress((1.2, -5.2, 1.5), (0, 0, 0.97), floor=(0.03, 0.035, 0.045), sky=0.03)
+    studio.dress((1.2, -5.2, 1.5), (0, 0, 0.97), floor=(0.03, 0.035, 0.045), sky=0.0)
     settings = domain.tailrace.domain
     settings.kind, settings.resolution = "SMOKE", 80
     settings.open_sides = (True, True, True, True, False, True)

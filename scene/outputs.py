@@ -76,8 +76,7 @@ def _attach_volume(obj: Any, physics: Physics, path: str) -> None:
     volume.is_sequence, volume.frame_duration = True, 1
     volume.frame_start, volume.frame_offset = physics.frame_start, physics.frame_start - 1
     volume.filepath = path
-    volume.velocity_unit = "SECOND"
-    volume.velocity_grid = "velocity"
+    volume.velocity_unit = "SECOND"  # the grid has Blender's default name; setting that before it loads is an error
 
 
 def _attach_sequence(obj: Any, first: Path, path: str) -> None:
