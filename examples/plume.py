@@ -8,7 +8,7 @@ import bpy
 from ..scene.quick import add_ball, add_box
 from . import studio
 
-STILL = 68  # the frame that the demo renders
+STILL = 62  # the frame that the demo renders
 
 
 def build(mesh: Path | None = None) -> Any:

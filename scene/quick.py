@@ -6,7 +6,7 @@ import bmesh
 import bpy
 import numpy as np
 
-from .domains import HAS_GEOMETRY
+from .domains import HAS_GEOMETRY, metres_per_unit
 
 _FRAMES = 100
 
@@ -56,6 +56,8 @@ def smoke(context: Any) -> Any:
     settings.kind, settings.resolution, settings.write_volume = "SMOKE", 96, True
     settings.open_sides = (True, True, True, True, False, True)
     settings.dissipation = 0.2
+    metres = size * metres_per_unit(context.scene)
+    settings.buoyancy = min(max(0.5 * metres, 0.05), 2)  # so that a source of any usual size rises at a like pace
     cycles = getattr(context.scene, "cycles", None)
     if cycles is not None:
         cycles.volume_bounces = max(cycles.volume_bounces, 2)  # with none, thick smoke renders as soot
