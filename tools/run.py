@@ -62,6 +62,27 @@ def check_source(python: str) -> None:
         run(python, "-m", "mypy", *options, "tailrace", cwd=Path(folder))
 
 
+def test(found: list[tuple[str, str]], options: list[str]) -> None:
+    python = environment(*found[0], "blender,cuda,train,benchmark,test")
+    if options:
+        run(python, "-m", "pytest", *options, cwd=ROOT)
+        return
+    check_source(python)
+    if len(found) == 1:
+        run(python, "-m", "pytest", "tests", cwd=ROOT)
+        return
+    # Most of the time is compiling, on one core, so the two Blenders are tested side by side.
+    command = [environment(*found[1], "blender,cuda,test"), "-m", "pytest", "tests/blender", "tests/gpu"]
+    with tempfile.TemporaryFile() as log:
+        with subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log) as other:
+            status = subprocess.run([python, "-m", "pytest", "tests"], cwd=ROOT).returncode
+        log.seek(0)
+        print(f"On Python {found[1][0]}:", flush=True)
+        sys.stdout.buffer.write(log.read())
+    if status or other.returncode:
+        sys.exit(1)
+
+
 def main(arguments: list[str]) -> None:
     if not arguments or arguments[0] in ("-h", "--help"):
         print(__doc__)
@@ -71,19 +92,7 @@ def main(arguments: list[str]) -> None:
         sys.exit(f"Blender's Python module needs Python {' or '.join(PYTHONS)}. Install one of them.")
     command, options = arguments[0], arguments[1:]
     if command == "test":
-        python = environment(*found[0], "blender,cuda,train,benchmark,test")
-        if not options:
-            check_source(python)
-        run(python, "-m", "pytest", *(options or ["tests"]), cwd=ROOT)
-        for other in [] if options else found[1:]:
-            run(
-                environment(*other, "blender,cuda,test"),
-                "-m",
-                "pytest",
-                "tests/blender",
-                "tests/gpu",
-                cwd=ROOT,
-            )
+        test(found, options)
     elif command == "extension":
         run(environment(*found[0], "blender"), str(ROOT / "tools" / "build_extension.py"), *options)
     elif command == "benchmark":
