@@ -89,6 +89,13 @@ def environment_with(folder, names):
     return str(folder / "bin" / "python"), packages
 
 
+def build_zip(flavour, folder):
+    build = python(
+        ROOT / "tools" / "build_extension.py", "--platform", "linux-x64", "--flavour", flavour, "--output", folder
+    )
+    assert build.returncode == 0, build.stdout + build.stderr
+
+
 on_linux = pytest.mark.skipif(
     (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="builds for x86-64 Linux"
 )
@@ -96,10 +103,7 @@ on_linux = pytest.mark.skipif(
 
 @on_linux
 def test_the_zip_installs_into_a_clean_profile_and_bakes(tmp_path):
-    build = python(
-        ROOT / "tools" / "build_extension.py", "--platform", "linux-x64", "--flavour", "cpu", "--output", tmp_path
-    )
-    assert build.returncode == 0, build.stdout + build.stderr
+    build_zip("cpu", tmp_path)
     (archive,) = tmp_path.glob("*.zip")
     assert not any(name.startswith(("training", "tests", "tools")) for name in zipfile.ZipFile(archive).namelist())
 
@@ -116,10 +120,7 @@ def test_the_zip_installs_into_a_clean_profile_and_bakes(tmp_path):
 
 @on_linux
 def test_the_cuda_zip_needs_nothing_but_the_driver(tmp_path):
-    build = python(
-        ROOT / "tools" / "build_extension.py", "--platform", "linux-x64", "--flavour", "cuda", "--output", tmp_path
-    )
-    assert build.returncode == 0, build.stdout + build.stderr
+    build_zip("cuda", tmp_path)
     (archive,) = tmp_path.glob("*-cuda.zip")
     interpreter, _ = environment_with(tmp_path / "bare", ["bpy", "numpy"])
     environment = {"BLENDER_USER_RESOURCES": str(tmp_path / "profile"), "PYTHONPATH": ""}
