@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..fluid.liquid import Liquid
-from ..fluid.scenery import kinds_under
 from ..fluid.simulation import BlowUpError, Simulation
 from ..kernels.cells import AIR, FLUID, SOLID
 from ..kernels.device import download
@@ -23,17 +22,16 @@ _CHECKPOINT_SHARE = 0.03  # of the bake's time, at most
 
 def bake(shot: Shot, report: Reporter, resume: bool) -> None:
     job, simulation = shot.job, shot.simulation()
-    frame_time = job.physics.frame_time
     done = 0
     if resume:
         done, state = checkpoint.load(job)
-        simulation.scenery.begin_frame(shot.bodies(max(done - 2, 0)), frame_time)
+        simulation.stage(shot.frame(max(done - 2, 0)))
         simulation.scenery.move_to(float(done > 1))
         simulation.restore(state)
         del state
         report(frames=done)
     else:
-        simulation.scenery.begin_frame(shot.bodies(0), frame_time)
+        simulation.stage(shot.frame(0))
         _check_emitters(shot, simulation, report)
         simulation.start()
 
@@ -42,16 +40,16 @@ def bake(shot: Shot, report: Reporter, resume: bool) -> None:
     for frame in range(done, job.frames):
         began, label = time.monotonic(), f'"{job.domain}", frame {job.physics.frame_start + frame}'
         try:
-            solves = simulation.advance(shot.bodies(frame - 1), frame_time) if frame else []
+            solves = simulation.advance(shot.frame(frame - 1)) if frame else []
         except BlowUpError:
             raise BakeError(
                 f"{label}: the velocity blew up. "
                 "Look for an emitter or obstacle that is extremely fast, or raise Max Substeps."
             ) from None
-        write_frame(shot, simulation, job.physics.frame_start + frame)
+        written = write_frame(shot, simulation, frame)
         if job.machine.record and solves:
             _record(simulation, Path(job.machine.record), f"{Path(job.cache).name}-{frame + 1:04d}")
-        for trouble in set(_troubles(solves)) - warned:
+        for trouble in set(_troubles(simulation, solves)) - warned:
             warned.add(trouble)
             report(warning=f"{label}: {trouble}")
 
@@ -65,17 +63,25 @@ def bake(shot: Shot, report: Reporter, resume: bool) -> None:
             "iterations": sum(solve.iterations for solve in solves) / max(len(solves), 1),
             "particles": simulation.particles.count if isinstance(simulation, Liquid) else 0,
         }
-        report(frames=frame + 1, statistics=statistics, compiling=False)
+        report(frames=frame + 1, statistics=statistics | written, compiling=False)
 
 
 def _record(simulation: Simulation, folder: Path, name: str) -> None:
     cells = download(simulation.projection.cells)
     rhs = download(simulation.projection.rhs) * (cells == FLUID)
     if rhs.any():
-        recording.save_system(folder, name, cells, rhs)
+        cut = {part: download(grid) for part, grid in vars(simulation.projection.sub_cell).items() if grid is not None}
+        recording.save_system(folder, name, cells=cells, rhs=rhs, **cut)
 
 
-def _troubles(solves: list[Convergence]) -> Iterator[str]:
+def _troubles(simulation: Simulation, solves: list[Convergence]) -> Iterator[str]:
+    for name in simulation.too_fast:
+        yield f'"{name}" moves too far in a frame for the substeps allowed, so fluid may pass through it. Raise Max Substeps.'
+    for name in simulation.emission.blocked if isinstance(simulation, Liquid) else ():
+        yield (
+            f'"{name}" has filled all the room that it can reach, so it emits no more. '
+            "Open a side, add an outflow, or turn it off sooner."
+        )
     if any(not solve.converged for solve in solves):
         yield "the pressure did not reach the tolerance. Raise Tolerance."
     elif any(solve.rescued for solve in solves):
@@ -87,17 +93,17 @@ def _troubles(solves: list[Convergence]) -> Iterator[str]:
 def _check_emitters(shot: Shot, simulation: Simulation, report: Reporter) -> None:
     """Name the emitters that can never emit, and refuse a bake that has no other."""
     scenery = simulation.scenery
-    moves = {track.name: any(pose != track.poses[0] for pose in track.poses) for track in shot.job.tracks}
-    bodies = shot.bodies(0)
+    moves = {track.name: any((pose.mesh, pose.matrix) != (track.poses[0].mesh, track.poses[0].matrix) for pose in track.poses) for track in shot.job.tracks}
+    bodies = shot.frame(0).bodies
     walls_move = any(moves[body.name] for body in bodies if body.role in ("OBSTACLE", "OUTFLOW"))
     emitters = [body for body in bodies if body.role in ("FLUID", "INFLOW")]
     faults = []
     for body in emitters:
         if body.role == "INFLOW" and moves[body.name]:
             continue
-        voxels = scenery.voxels_of(body)
-        terrain = kinds_under(voxels, scenery.terrain) if voxels else set()
-        if voxels is None or not terrain:
+        field = scenery.fields.of(body, 0.0)
+        terrain = scenery.kinds_under(field) if field else set()
+        if field is None or not terrain:
             faults.append(
                 f'"{body.name}" lies outside the domain "{shot.job.domain}", so it emits nothing. Move it inside.'
             )
@@ -105,7 +111,7 @@ def _check_emitters(shot: Shot, simulation: Simulation, report: Reporter) -> Non
         if AIR not in terrain and not (body.role == "INFLOW" and walls_move):
             role = "OBSTACLE" if SOLID in terrain else "OUTFLOW"
             names = " or ".join(
-                f'"{wall.name}"' for wall in bodies if wall.role == role and scenery.overlap(wall, voxels)
+                f'"{wall.name}"' for wall in bodies if wall.role == role and scenery.kinds_under(field, wall) - {AIR}
             )
             remedy = "Move it clear, or turn on Hollow for the obstacle." if role == "OBSTACLE" else "Move it clear."
             faults.append(f'"{body.name}" lies inside the {role.lower()} {names}, so it emits nothing. {remedy}')

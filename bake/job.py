@@ -6,7 +6,7 @@ and rotation without its scale, in Blender units; caches are written in it.
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +34,7 @@ class Pose:
 
     mesh: str  # as returned by `store_mesh`
     matrix: list[list[float]]  # 3 x 4, from the mesh to domain space
-    velocity: list[float]  # of what it emits: m/s, along the domain's axes
-    density: float
-    temperature: float
+    flow: dict[str, Any]  # the fields of `fluid.bodies.Flow`, with speeds in m/s along the domain's axes
 
 
 @dataclass(frozen=True)
@@ -44,12 +42,21 @@ class Track:
     name: str
     role: str
     hollow: bool
+    friction: float
     poses: list[Pose]  # one for each frame
 
 
 @dataclass(frozen=True)
+class Moment:
+    """The domain in one frame."""
+
+    gravity: list[float]  # m/s², along the domain's axes
+    time_scale: float
+
+
+@dataclass(frozen=True)
 class Physics:
-    """Everything, apart from the tracks, that decides what a frame looks like."""
+    """Everything, apart from the tracks and the moments, that decides what a frame looks like."""
 
     kind: str  # LIQUID or SMOKE
     cells: list[int]
@@ -57,13 +64,13 @@ class Physics:
     size: list[float]
     metres: float  # in a Blender unit
     open_sides: list[bool]
-    gravity: list[float]  # m/s², along the domain's axes
+    whole_cells: bool
     frame_start: int
     frame_time: float  # seconds
     preconditioner: str
     n_ortho: int
     stepping: dict[str, Any]  # the fields of `fluid.simulation.Stepping`
-    settings: dict[str, float]  # the fields of `LiquidSettings` or `SmokeSettings`
+    settings: dict[str, Any]  # the fields of `LiquidSettings` or `SmokeSettings`
     outputs: list[str]  # keys of `cache.OUTPUTS`
 
 
@@ -72,15 +79,20 @@ class Job:
     domain: str  # its name, for messages
     physics: Physics
     tracks: list[Track]
-    frames: int
+    moments: list[Moment]  # one for each frame
     machine: Machine
     cache: str = ""  # the bake's own folder
     resume: bool = False  # from the checkpoint there
 
+    @property
+    def frames(self) -> int:
+        return len(self.moments)
+
     def digest(self, frames: int) -> str:
         """The same for two jobs whose first `frames` frames are the same."""
-        tracks = [(track.role, track.hollow, list(map(asdict, track.poses[:frames]))) for track in self.tracks]
-        return hashlib.sha256(json.dumps([asdict(self.physics), tracks, self.machine.model]).encode()).hexdigest()
+        tracks = [asdict(replace(track, name="", poses=track.poses[:frames])) for track in self.tracks]
+        moments = list(map(asdict, self.moments[:frames]))
+        return hashlib.sha256(json.dumps([asdict(self.physics), tracks, moments, self.machine.model]).encode()).hexdigest()
 
     def save(self, folder: Path) -> None:
         (folder / "job.json").write_text(json.dumps({"version": VERSION, **asdict(self)}), encoding="utf-8")
@@ -93,10 +105,8 @@ class Job:
                 f"The job has format version {version}, not {VERSION}. Restart Blender after updating Tailrace."
             )
         tracks = [Track(**track | {"poses": [Pose(**pose) for pose in track["poses"]]}) for track in stored["tracks"]]
-        return Job(
-            **stored
-            | {"physics": Physics(**stored["physics"]), "machine": Machine(**stored["machine"]), "tracks": tracks}
-        )
+        parts = {"physics": Physics(**stored["physics"]), "machine": Machine(**stored["machine"]), "tracks": tracks}
+        return Job(**stored | parts | {"moments": [Moment(**moment) for moment in stored["moments"]]})
 
 
 def store_mesh(folder: Path, vertices: NDArray[np.float32], triangles: NDArray[np.int32]) -> str:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.cells import SHUT
+from ..solver.system import SubCell
 from . import cache
 from .errors import BakeError
 
@@ -16,13 +18,13 @@ VERSION = 1
 PATTERN = "system-*.npz"
 
 
-def save_system(folder: Path, name: str, cells: NDArray[Any], rhs: NDArray[Any]) -> None:
-    """Both grids have their ghost layer. `rhs` is zero outside the fluid."""
+def save_system(folder: Path, name: str, **grids: Any) -> None:
+    """The `grids` are `cells`, `rhs`, which is zero outside the fluid, and the fields of a `SubCell` that are set."""
     with cache.replacing(folder / PATTERN.replace("*", name)) as partial:
-        np.savez_compressed(partial, format=FORMAT, version=VERSION, cells=cells, rhs=rhs)
+        np.savez_compressed(partial, format=FORMAT, version=VERSION, **grids)
 
 
-def load_system(path: Path) -> tuple[NDArray[Any], NDArray[Any]]:
+def load_system(path: Path) -> tuple[NDArray[Any], NDArray[Any], SubCell]:
     try:
         with np.load(path, allow_pickle=False) as stored:
             if str(stored["format"]) == FORMAT and int(stored["version"]) == VERSION:
@@ -30,7 +32,13 @@ def load_system(path: Path) -> tuple[NDArray[Any], NDArray[Any]]:
                 if cells.ndim == 3 and cells.shape == rhs.shape and np.isfinite(rhs).all() and cells.max() <= 2:
                     sides = [np.moveaxis(cells, axis, 0)[[0, -1]] for axis in range(3)]
                     if all(side.all() for side in sides):  # the kernels rely on a ghost layer with no fluid
-                        return cells, rhs
-    except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+                        return cells, rhs, _sub_cell(stored, cells.shape)
+    except (OSError, ValueError, TypeError, LookupError, EOFError, zipfile.BadZipFile, zlib.error):
         pass
     raise BakeError(f'"{path}" is damaged, or is not a system of format version {VERSION}. Remove it, or record again.')
+
+
+def _sub_cell(stored: Any, shape: tuple[int, ...]) -> SubCell:
+    closure = np.minimum(stored["closure"][:3], SHUT).astype(np.uint8).reshape(3, *shape) if "closure" in stored else None
+    ghost = np.asarray_chkfinite(stored["ghost"], np.float32, "C").reshape(shape) if "ghost" in stored else None
+    return SubCell(closure, ghost)

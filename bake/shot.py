@@ -2,10 +2,11 @@
 
 import functools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..fluid.bodies import Body, Domain
+from ..fluid.bodies import Body, Domain, Flow, Frame, Mesh, transformed
 from ..fluid.liquid import Liquid, LiquidSettings
 from ..fluid.simulation import Simulation, Stepping
 from ..fluid.smoke import Smoke, SmokeSettings
@@ -15,6 +16,7 @@ from ..solver.pressure import PressureSolver
 from .job import Job, Pose, Track, load_mesh
 
 _STILL = 1e-4  # cells a frame
+_MOST_GROWTH = 0.25  # in a frame; more means that a part was added or taken away
 
 
 class Shot:
@@ -26,9 +28,12 @@ class Shot:
         self.cell = np.array(physics.size) / physics.cells  # in Blender units
         self.origin = np.array(physics.corner) - self.cell  # where the grid's position 0 lies in domain space
         nx, ny, nz = physics.cells
-        self.domain = Domain((nx, ny, nz), tuple(physics.open_sides), self._in_cells(physics.gravity))
-        self._mesh = functools.lru_cache(2 * len(job.tracks))(functools.partial(load_mesh, folder))
-        self._placed = functools.lru_cache(2 * len(job.tracks))(self._place)
+        self.domain = Domain((nx, ny, nz), tuple(physics.open_sides), physics.whole_cells)
+        self._mesh = functools.lru_cache(2 * len(job.tracks) + 1)(lambda name: Mesh(*load_mesh(folder, name)))
+        self._pours = [
+            track.role == "INFLOW" and not any(any(p.flow["velocity"]) or p.flow["normal_speed"] for p in track.poses)
+            for track in job.tracks
+        ]
 
     def simulation(self) -> Simulation:
         physics = self.job.physics
@@ -37,39 +42,74 @@ class Shot:
             return Liquid(self.domain, Stepping(**physics.stepping), solver, LiquidSettings(**physics.settings))
         return Smoke(self.domain, Stepping(**physics.stepping), solver, SmokeSettings(**physics.settings))
 
-    def bodies(self, frame: int) -> list[Body]:
+    def frame(self, index: int) -> Frame:
         """From that frame, counted from 0, to the next."""
-        return [
-            self._body(track, track.poses[frame], track.poses[min(frame + 1, self.job.frames - 1)])
-            for track in self.job.tracks
+        job, following = self.job, min(index + 1, self.job.frames - 1)
+        bodies = [
+            self._body(track, track.poses[index], track.poses[following], pours)
+            for track, pours in zip(job.tracks, self._pours, strict=True)
         ]
+        first, last = job.moments[index], job.moments[following]
+        duration = job.physics.frame_time * (first.time_scale + last.time_scale) / 2
+        return Frame(bodies, duration, self._in_cells((np.add(first.gravity, last.gravity) / 2).tolist()))
+
+    def velocity_scale(self, index: int) -> Array:
+        """From the simulation's velocities to Blender units for each second of the scene, as motion blur needs."""
+        scale: Array = (self.cell * self.job.moments[index].time_scale).astype(np.float32)
+        return scale
 
     def to_domain_space(self, positions: Array) -> Array:
         placed: Array = positions * self.cell.astype(np.float32) + self.origin.astype(np.float32)
         return placed
 
-    def _body(self, track: Track, pose: Pose, following: Pose) -> Body:
-        key = pose.mesh, _frozen(pose.matrix)
-        vertices, triangles = self._placed(*key), self._mesh(pose.mesh)[1]
-        travel = None
-        if (following.mesh, following.matrix) != (pose.mesh, pose.matrix) and len(vertices):
-            # Vertices can be followed only while the topology holds. Otherwise only the object's motion counts.
-            next_vertices, next_triangles = self._mesh(following.mesh)
-            same = len(next_vertices) == len(vertices) and np.array_equal(next_triangles, triangles)
-            travel = self._placed(following.mesh if same else pose.mesh, _frozen(following.matrix)) - vertices
-            travel = travel if np.abs(travel).max() > _STILL else None
-        emits = self._in_cells(pose.velocity), pose.density, pose.temperature
-        return Body(track.name, track.role, triangles, vertices, travel, key, *emits, track.hollow)
+    def _body(self, track: Track, pose: Pose, following: Pose, pours: bool) -> Body:
+        mesh, matrix, next_matrix = self._mesh(pose.mesh), self._on_grid(pose.matrix), self._on_grid(following.matrix)
+        next_vertices = None
+        if following.mesh != pose.mesh:
+            other = self._mesh(following.mesh)
+            if len(other.vertices) == len(mesh.vertices) and np.array_equal(other.triangles, mesh.triangles):
+                next_vertices = other.vertices
+            else:
+                next_vertices = _morphed(mesh, other)
+        if following.matrix == pose.matrix or _is_slight(next_matrix - matrix, mesh.vertices):
+            next_matrix = None
+        next_flow = None if following.flow == pose.flow else self._flow(following)
+        motion = next_matrix, next_vertices, self._flow(pose), next_flow
+        return Body(track.name, track.role, mesh, matrix, *motion, pours, track.hollow, track.friction)
 
-    def _place(self, mesh: str, matrix: tuple[tuple[float, ...], ...]) -> Array:
-        affine = np.array(matrix)
-        placed: Array = (self._mesh(mesh)[0] @ affine[:, :3].T + affine[:, 3] - self.origin) / self.cell
-        return placed.astype(np.float32)
+    def _flow(self, pose: Pose) -> Flow:
+        normal_speed = pose.flow["normal_speed"] / self.job.physics.metres / float(self.cell.mean())
+        return Flow(**pose.flow | {"velocity": self._in_cells(pose.flow["velocity"]), "normal_speed": normal_speed})
+
+    def _on_grid(self, matrix: list[list[float]]) -> Any:
+        return (np.array(matrix) - np.outer(self.origin, [0, 0, 0, 1])) / self.cell[:, None]
 
     def _in_cells(self, metres: list[float]) -> Vector:
         x, y, z = (np.array(metres) / self.job.physics.metres / self.cell).tolist()
         return x, y, z
 
 
-def _frozen(matrix: list[list[float]]) -> tuple[tuple[float, ...], ...]:
-    return tuple(map(tuple, matrix))
+def _is_slight(change: Array, vertices: Array) -> bool:
+    return not len(vertices) or bool(np.abs(transformed(change, vertices)).max() < _STILL)
+
+
+def _morphed(mesh: Mesh, other: Mesh) -> Array | None:
+    """The vertices moved and stretched to lie where a mesh of another topology does, if it looks like the same thing."""
+    (centre, spread), (next_centre, next_spread) = _spread(mesh), _spread(other)
+    if not (np.abs(next_spread - spread) < _MOST_GROWTH * spread.max()).all():
+        return None
+    stretch = np.where(spread > 0.01 * spread.max(), next_spread / np.maximum(spread, 1e-30), 1)
+    moved: Array = ((mesh.vertices - centre) * stretch + next_centre).astype(np.float32)
+    return moved
+
+
+def _spread(mesh: Mesh) -> tuple[Array, Array]:
+    """The mean and the standard deviation of a surface's points. NaN if it has no area."""
+    corners = mesh.vertices[mesh.triangles].astype(np.float64)
+    areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
+    if not areas.sum() > 0:
+        return np.full(3, np.nan), np.full(3, np.nan)
+    centre = np.average(corners.mean(axis=1), axis=0, weights=areas)
+    corners -= centre
+    squares = (np.square(corners).sum(axis=1) + np.square(corners.sum(axis=1))) / 12
+    return centre, np.sqrt(np.average(squares, axis=0, weights=areas))

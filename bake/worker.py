@@ -42,7 +42,7 @@ def _check(shot: Shot, report: Reporter, folder: Path) -> None:
 
 def _voxelize(shot: Shot, report: Reporter, folder: Path) -> None:
     simulation = shot.simulation()
-    simulation.scenery.begin_frame(shot.bodies(0), shot.job.physics.frame_time)
+    simulation.stage(shot.frame(0))
     simulation.start()
     np.save(folder / "regions.npy", simulation.regions()[1:-1, 1:-1, 1:-1])
 

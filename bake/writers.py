@@ -18,37 +18,42 @@ from .shot import Shot
 _PARTICLE_WIDTH = 0.5  # cells
 
 
-def write_frame(shot: Shot, simulation: Simulation, frame: int) -> None:
+def write_frame(shot: Shot, simulation: Simulation, index: int) -> dict[str, float]:
+    """Returns statistics of what it wrote."""
+    statistics: dict[str, float] = {}
     for output in shot.job.physics.outputs:
-        path = cache.frame_path(Path(shot.job.cache), output, frame)
+        path = cache.frame_path(Path(shot.job.cache), output, shot.job.physics.frame_start + index)
         try:
             with cache.replacing(path) as partial:
-                _WRITERS[output](shot, simulation, partial)
+                statistics |= _WRITERS[output](shot, simulation, shot.velocity_scale(index), partial)
         except (OSError, RuntimeError, Tf.ErrorException) as error:
             raise BakeError(
                 f'"{path}" cannot be written ({" ".join(str(error).split())}). '
                 "Free some disk space or choose another cache folder. The finished frames are kept."
             ) from error
+    return statistics
 
 
-def _write_surface(shot: Shot, liquid: Liquid, path: Path) -> None:
+def _write_surface(shot: Shot, liquid: Liquid, speeds: Array, path: Path) -> dict[str, float]:
     surface = liquid.surface()
-    stage, mesh = _stage_with(UsdGeom.Mesh, shot, surface.points, surface.velocities)
+    stage, mesh = _stage_with(UsdGeom.Mesh, shot, surface.points, surface.velocities * speeds)
     mesh.CreateFaceVertexCountsAttr(Vt.IntArray.FromNumpy(np.full(len(surface.quads), 4, np.int32)))
     mesh.CreateFaceVertexIndicesAttr(Vt.IntArray.FromNumpy(surface.quads.ravel()))
     mesh.CreateSubdivisionSchemeAttr(UsdGeom.Tokens.none)
     _export(stage, path)
+    return {"drift": surface.volume / liquid.content() - 1 if liquid.content() else 0.0}
 
 
-def _write_particles(shot: Shot, liquid: Liquid, path: Path) -> None:
+def _write_particles(shot: Shot, liquid: Liquid, speeds: Array, path: Path) -> dict[str, float]:
     particles = liquid.particles
-    stage, points = _stage_with(UsdGeom.Points, shot, download(particles.position), download(particles.velocity))
+    stage, points = _stage_with(UsdGeom.Points, shot, download(particles.position), download(particles.velocity)[:, :3] * speeds)
     points.CreateWidthsAttr(
         Vt.FloatArray.FromNumpy(np.full(particles.count, _PARTICLE_WIDTH * shot.cell.min(), np.float32))
     )
     ids = UsdGeom.PrimvarsAPI(points).CreatePrimvar("id", Sdf.ValueTypeNames.IntArray, UsdGeom.Tokens.vertex)
     ids.Set(Vt.IntArray.FromNumpy(download(particles.ids)))
     _export(stage, path)
+    return {}
 
 
 def _stage_with(schema: Any, shot: Shot, positions: Array, velocities: Array) -> tuple[Any, Any]:
@@ -58,7 +63,7 @@ def _stage_with(schema: Any, shot: Shot, positions: Array, velocities: Array) ->
     prim = schema.Define(stage, cache.PRIM_PATH)
     stage.SetDefaultPrim(prim.GetPrim())
     prim.CreatePointsAttr(Vt.Vec3fArray.FromNumpy(shot.to_domain_space(positions)))
-    prim.CreateVelocitiesAttr(Vt.Vec3fArray.FromNumpy(velocities * shot.cell.astype(np.float32)))
+    prim.CreateVelocitiesAttr(Vt.Vec3fArray.FromNumpy(velocities))
     return stage, prim
 
 
@@ -67,8 +72,8 @@ def _export(stage: Any, path: Path) -> None:
         raise OSError("USD could not save it")
 
 
-def _write_volume(shot: Shot, simulation: Simulation, path: Path) -> None:
-    volume = simulation.volume(shot.cell)
+def _write_volume(shot: Shot, simulation: Simulation, speeds: Array, path: Path) -> dict[str, float]:
+    volume = simulation.volume(speeds)
     matrix = np.diag([*shot.cell, 1.0])
     matrix[3, :3] = shot.origin + shot.cell / 2
     grids = []
@@ -81,6 +86,7 @@ def _write_volume(shot: Shot, simulation: Simulation, path: Path) -> None:
             grid.gridClass = openvdb.GridClass.FOG_VOLUME
         grids.append(grid)
     openvdb.write(str(path), grids=grids)
+    return {}
 
 
 _WRITERS: dict[str, Any] = {"surface": _write_surface, "particles": _write_particles, "volume": _write_volume}

@@ -1,11 +1,14 @@
 """What a simulation is given: the domain, and each frame's meshes."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..kernels.language import Array, Vector
+
+EMITTERS = ("FLUID", "INFLOW")
+_INSTANT = 1e-4  # of a frame
 
 
 @dataclass(frozen=True)
@@ -14,7 +17,7 @@ class Domain:
 
     cells: tuple[int, int, int]
     open_sides: tuple[bool, ...]  # -x +x -y +y -z +z
-    gravity: Vector  # cells/s²
+    whole_cells: bool = False  # boundaries as in the paper: each cell is all fluid, all air or all solid
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -22,20 +25,110 @@ class Domain:
 
 
 @dataclass(frozen=True, eq=False)
+class Mesh:
+    """In its object's own space. What is derived from it is kept for as long as the same one is passed."""
+
+    vertices: Array  # float32 (count, 3)
+    triangles: Array  # int32 (count, 3)
+
+
+@dataclass(frozen=True)
+class Flow:
+    """What a body emits. Speeds are in cells a second."""
+
+    velocity: Vector = (0.0, 0.0, 0.0)
+    normal_speed: float = 0.0
+    inherit: float = 0.0  # the share of the body's own velocity that is added
+    strength: float = 1.0  # scales a liquid's speeds, and smoke's density and temperature
+    density: float = 1.0
+    temperature: float = 1.0
+    is_on: bool = True
+
+
+@dataclass(frozen=True, eq=False)
 class Body:
-    """A mesh with a role, during one frame."""
+    """A mesh with a role, during one frame. What is `next` holds at the frame's end, and is None if unchanged."""
 
     name: str
     role: str  # FLUID, INFLOW, OUTFLOW or OBSTACLE
-    triangles: Array  # int32 (count, 3)
-    vertices: Array  # float32 (count, 3), at the start of the frame
-    travel: Array | None = None  # how far each vertex moves in the frame; None if none does
-    key: Hashable = None  # the same from frame to frame for as long as `vertices` are
-    velocity: Vector = (0.0, 0.0, 0.0)  # of what it emits, cells/s
-    density: float = 1.0
-    temperature: float = 1.0
+    mesh: Mesh
+    matrix: Array  # 3 x 4, from the mesh to the grid
+    next_matrix: Array | None = None
+    next_vertices: Array | None = None
+    flow: Flow = Flow()
+    next_flow: Flow | None = None
+    pours: bool = False  # a liquid inflow that never has a speed is kept full, and gravity does the rest
     hollow: bool = False
+    friction: float = 0.0
+
+    @property
+    def moves(self) -> bool:
+        return self.next_matrix is not None or self.next_vertices is not None
+
+    def matrix_at(self, share: float) -> Array:
+        """That share of the way through the frame. A turn is followed along its arc, so that nothing shrinks."""
+        if self.next_matrix is None:
+            return self.matrix
+        first, last = self.matrix[:, :3], self.next_matrix[:, :3]
+        axis, angle = _turn_between(first, last)
+        linear = _rotation(axis, share * angle) @ (first + share * (_rotation(axis, -angle) @ last - first))
+        return np.column_stack([linear, self.matrix[:, 3] + share * (self.next_matrix[:, 3] - self.matrix[:, 3])])
 
     def at(self, share: float) -> Array:
-        """The vertices, that share of the way through the frame."""
-        return self.vertices if self.travel is None else self.vertices + np.float32(share) * self.travel
+        """The vertices on the grid."""
+        vertices = self.mesh.vertices
+        if self.next_vertices is not None:
+            vertices = vertices + np.float64(share) * (self.next_vertices - vertices)
+        return transformed(self.matrix_at(share), vertices)
+
+    def rate_at(self, share: float) -> Array:
+        """The 3 x 4 matrix from a position on the grid to its speed, in cells a frame, if the mesh were rigid."""
+        change = (self.matrix_at(share + _INSTANT) - self.matrix_at(share - _INSTANT)) / (2 * _INSTANT)
+        rate: Array = change @ inverse(self.matrix_at(share))
+        return rate
+
+    def flow_at(self, share: float) -> Flow:
+        first, last = self.flow, self.next_flow
+        if last is None:
+            return first
+        x, y, z = (a + share * (b - a) for a, b in zip(first.velocity, last.velocity, strict=True))
+        names = ("normal_speed", "inherit", "strength", "density", "temperature")
+        between = {name: getattr(first, name) + share * (getattr(last, name) - getattr(first, name)) for name in names}
+        return replace(first, velocity=(x, y, z), **between)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The time from one frame to the next."""
+
+    bodies: Sequence[Body]
+    duration: float  # seconds of the simulation
+    gravity: Vector  # cells/s²
+
+
+def transformed(matrix: Array, points: Array) -> Array:
+    placed: Array = points @ matrix[:3, :3].T + matrix[:3, 3]
+    return placed
+
+
+def inverse(matrix: Array) -> Array:
+    """4 x 4. An axis that was scaled to nothing stays so."""
+    undone = np.eye(4)
+    undone[:3, :3] = np.linalg.pinv(matrix[:, :3])
+    undone[:3, 3] = -undone[:3, :3] @ matrix[:, 3]
+    return undone
+
+
+def _turn_between(first: Array, last: Array) -> tuple[Array, float]:
+    """The axis and angle of the rotation that comes nearest to taking one 3 x 3 matrix to the other."""
+    left, _, right = np.linalg.svd(last @ first.T)
+    turn = left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right
+    axis = np.linalg.svd(turn - np.eye(3))[2][-1]
+    sine = axis @ (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / 2
+    return axis, float(np.arctan2(sine, (np.trace(turn) - 1) / 2))
+
+
+def _rotation(axis: Array, angle: float) -> Array:
+    cross = np.cross(np.eye(3), axis)
+    rotation: Array = np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+    return rotation

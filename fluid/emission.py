@@ -1,59 +1,151 @@
-"""Filling emitters with liquid particles, one to each half-size voxel."""
+"""Liquid from emitters: filling them, and the stream that an inflow delivers."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..kernels import device
-from ..kernels.cells import AIR
-from ..kernels.emission import find_in_emitter, seed
+from ..kernels import emission as kernels
 from ..kernels.language import Array, Vector
+from ..kernels.launch import Spans
+from ..kernels.particles import PER_CELL
+from . import nozzles
+from .bodies import Body
+from .fields import Field, identity
+from .nozzles import Nozzle
 from .particles import Particles
-from .voxelize import Voxels
+from .projection import Projection
+from .scenery import Scenery
+from .walls import nothing
 
 
-def replace(particles: Particles, voxels: Voxels, velocity: Vector, terrain: Array, time: float = 0.0) -> None:
-    """Swap whatever is in the voxels for fresh liquid.
+@dataclass(frozen=True)
+class Births:
+    """New particles, before the `moves` that take them to the end of the substep."""
 
-    Its lattice has drifted at `velocity` for `time`, so that it joins on to what left earlier, however slowly.
-    """
-    find_in_emitter(particles.count, particles.position, voxels.start, True, voxels.mask)
-    _seed(particles, voxels, voxels.mask, velocity, terrain, time)
-
-
-def top_up(particles: Particles, voxels: Voxels, terrain: Array) -> None:
-    """Add liquid at rest to the cells that are short of it, and leave what is there to fall."""
-    occupied = device.zeros(voxels.mask.shape, bool)
-    find_in_emitter(particles.count, particles.position, voxels.start, False, occupied)
-    short = 2 * voxels.by_cell(occupied) <= voxels.by_cell(voxels.mask)
-    _seed(particles, voxels, voxels.mask & ~occupied & _halved(short), (0, 0, 0), terrain, 0.0)
+    position: Array
+    velocity: Array
+    moves: Array
 
 
-def swept(voxels: Voxels, travel: Array, shape: tuple[int, ...]) -> Voxels:
-    """The voxels and all that they pass over in moving by `travel` cells.
+class Emission:
+    """`delivered` counts each inflow's particles, fractions too. `running` says which were on in the last substep."""
 
-    That is where an inflow's liquid is at the end of a substep, so a thin or fast one leaves no gaps.
-    """
-    steps = math.floor(np.abs(travel).max() * 2)
-    if not steps:
-        return voxels
-    shifts = np.trunc(np.linspace(0, 2 * travel, steps + 1)).astype(int)
-    start = np.maximum(voxels.start + shifts.min(axis=0) // 2, 1)
-    stop = np.minimum(voxels.start + (np.array(voxels.mask.shape) + shifts.max(axis=0) + 1) // 2, np.array(shape) - 1)
-    mask = device.zeros(tuple((2 * (stop - start)).tolist()), bool)
-    for corner in 2 * (voxels.start - start) + shifts:
-        low, high = np.maximum(corner, 0), np.minimum(corner + voxels.mask.shape, mask.shape)
-        if (high > low).all():
-            mask[*map(slice, low, high)] |= voxels.mask[*map(slice, low - corner, high - corner)]
-    return Voxels(tuple(start.tolist()), mask, 2)
+    def __init__(self, scenery: Scenery, projection: Projection, particles: Particles) -> None:
+        self._scenery, self._projection, self._particles = scenery, projection, particles
+        self._sources = nothing(np.int32, 3)
+        self.delivered = np.zeros(0)
+        self.running = np.zeros(0, bool)
+        self.blocked: set[str] = set()  # the names of inflows that found no room
 
+    def start(self) -> None:
+        self.delivered, self.running = np.zeros(len(self._inflows())), np.zeros(len(self._inflows()), bool)
 
-def _halved(cells: Array) -> Array:
-    return cells.repeat(2, axis=0).repeat(2, axis=1).repeat(2, axis=2)
+    def fill(self, body: Body, field: Field, density: Array | None = None) -> None:
+        """Put liquid wherever an emitter has none. With the present `density`, mostly full cells are left alone."""
+        particles, walls, flow = self._particles, self._scenery.walls, body.flow_at(self._scenery.share)
+        occupied, chosen = (device.zeros(field.values.shape[1:], bool) for _ in range(2))
+        kernels.find_in_emitter(particles.count, particles.position, field.start, occupied)
+        room = field.values, field.start, walls.terrain, walls.distance
+        crowd = nothing(ndim=3) if density is None else density
+        kernels.choose_voxels(Spans.box((0, 0, 0), chosen.shape), *room, crowd, occupied, chosen)
+        places = np.flatnonzero(chosen)
+        if not len(places) and density is None and not device.download(occupied.any()):
+            places = np.flatnonzero(field.values <= np.minimum(field.values.min(), 0.25))[:1]  # however small, it emits
+        speeds = tuple(self._velocity(body).tolist()), float(flow.strength * flow.normal_speed)
+        serial = np.int64(particles.next_id)
+        kernels.seed(len(places), places, *room, *speeds, serial, *particles.grow(len(places)))
 
+    def refill(self, density: Array | None) -> None:
+        """Fill the inflows that pour, and the solid ones that have just been turned on."""
+        for index, body in enumerate(self._inflows()):
+            is_running = body.flow.is_on and body.flow_at(self._scenery.share).strength > 0
+            is_carried = self._carries(body)
+            if is_running and (body.pours or (is_carried and not self.running[index])):
+                if (field := self._scenery.fields.of(body, self._scenery.share)) is not None:
+                    self.fill(body, field, density)
+            self.running[index] = is_running and is_carried
 
-def _seed(particles: Particles, voxels: Voxels, chosen: Array, velocity: Vector, terrain: Array, time: float) -> None:
-    places, serial = np.flatnonzero(chosen & _halved(terrain[voxels.box] == AIR)), np.int64(particles.next_id)
-    speeds = tuple(map(float, velocity))
-    drift = tuple(speed * time % 0.5 for speed in speeds)
-    seed(len(places), places, chosen.shape, voxels.start, drift, speeds, serial, *particles.grow(len(places)))
+    def release(self, share: float, dt: float, gravity: Vector, velocity: Array) -> list[Births]:
+        """Begin the substep that ends at `share`: hold the `velocity` in each inflow, and make its particles."""
+        scenery, projection, births = self._scenery, self._projection, []
+        for index, body in enumerate(self._inflows()):
+            if body.pours or not body.flow.is_on or (field := scenery.fields.of(body, scenery.share)) is None:
+                continue
+            if self._carries(body):
+                cells = Spans.inside(tuple((np.subtract(field.stop, field.start) + 1).tolist()), 0)
+                speed = tuple(self._velocity(body, (scenery.share + share) / 2).tolist())
+                kernels.hold_faces(cells, field.values, field.start, speed, velocity)
+            rows, normal_speed = self._plan(index, body, share, dt)
+            if not len(rows):
+                continue
+            if not self._sources.size:
+                self._sources = device.zeros(projection.cells.shape, np.int32)
+            new = Births(*(device.empty((len(rows), 3)) for _ in range(3)))
+            room = scenery.walls.terrain, scenery.walls.distance, projection.cells, projection.vented()
+            jet = normal_speed, scenery.fields.is_solid(body), gravity, dt
+            made = new.position, new.velocity, new.moves, self._sources.reshape(-1)
+            if kernels.release(len(rows), device.upload(rows), field.values, field.start, *room, *jet, *made):
+                self.blocked.add(body.name)
+            births.append(new)
+        return births
+
+    def make_room(self, fluid: Spans, dt: float) -> None:
+        """Add the particles that `release` made within the liquid to the projection's right-hand side."""
+        if self._sources.size:
+            kernels.add_sources(fluid, self._sources, dt, self._projection.rhs)
+
+    def top_speed(self) -> float:
+        """Of what is emitted in this frame."""
+        speeds = [
+            float(np.linalg.norm(self._velocity(body, share))) + abs(flow.strength * flow.normal_speed)
+            for body in self._inflows()
+            for share in (0.0, 1.0)
+            if (flow := body.flow_at(share)).is_on
+        ]
+        return max(speeds, default=0.0)
+
+    def _plan(self, index: int, body: Body, share: float, dt: float) -> tuple[Array, float]:
+        """The rows that `kernels.emission.release` takes, and the speed along the normals."""
+        scenery, shape = self._scenery, self._projection.cells.shape
+        flow, is_solid = body.flow_at((scenery.share + share) / 2), scenery.fields.is_solid(body)
+        jet, normal_speed = flow.strength * np.array(flow.velocity), float(flow.strength * flow.normal_speed)
+        is_carried = is_solid and not normal_speed
+        reach = math.inf if is_carried or body.moves else 1.0
+        nozzle = scenery.fields.kept(("nozzle", identity(body), reach), lambda: Nozzle.on(body, shape, reach))
+        if nozzle is None or not (jet.any() or normal_speed):
+            return np.empty((0, 16), np.float32), 0.0
+
+        rates, before = nozzle.rates(jet, normal_speed, is_solid), float(self.delivered[index])
+        self.delivered[index] = after = before + PER_CELL * dt * rates.sum()
+        chosen = nozzles.draw(rates, math.floor(before), math.floor(after))
+        waits = (np.arange(math.floor(before), math.floor(after)) + 1 - before)[:, None] / max(after - before, 1e-30)
+        points = nozzle.points(body, scenery.share, chosen)
+        travel = nozzle.points(body, share, chosen) - points if body.moves else np.zeros_like(points)
+        normals = nozzle.normals[chosen]
+        if body.next_matrix is not None:
+            normals = normals @ body.matrix[:, :3] @ np.linalg.pinv(body.matrix_at((scenery.share + share) / 2)[:, :3])
+            normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
+
+        directions = jet + normal_speed * normals
+        directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-30)
+        way = nozzles.way_into(points, directions, shape)
+        kept = way < (math.inf if is_carried else 0.5)
+        points = points + np.where(kept, way, 0)[:, None] * directions
+        columns = points, normals, np.broadcast_to(jet, points.shape), flow.inherit * travel / dt, waits * travel
+        return np.hstack([*columns, (1 - waits) * dt])[kept].astype(np.float32), normal_speed
+
+    def _inflows(self) -> list[Body]:
+        return [body for body in self._scenery.bodies if body.role == "INFLOW"]
+
+    def _carries(self, body: Body) -> bool:
+        """Whether an inflow is full of liquid that moves through it."""
+        flow = body.flow_at(self._scenery.share)
+        is_aimed = any(flow.velocity) and flow.strength > 0 and not flow.normal_speed
+        return is_aimed and self._scenery.fields.is_solid(body)
+
+    def _velocity(self, body: Body, share: float | None = None) -> Array:
+        flow = body.flow_at(self._scenery.share if share is None else share)
+        velocity: Array = flow.strength * np.array(flow.velocity) + flow.inherit * self._scenery.mean_velocity(body)
+        return velocity

@@ -1,87 +1,127 @@
-"""Liquid: PIC/FLIP (Zhu and Bridson, 2005)."""
+"""Liquid: PIC/FLIP (Zhu and Bridson, 2005) or APIC (Jiang et al., 2015)."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels import device
+from ..kernels import contact, device
+from ..kernels import level as level_kernels
 from ..kernels import particles as kernels
-from ..kernels.cells import AIR, SOLID
-from ..kernels.language import Array
+from ..kernels.cells import AIR, FLUID, SOLID
+from ..kernels.language import Array, Vector
 from ..kernels.launch import Spans
 from ..kernels.projection import combine
 from ..solver.pressure import Convergence, PressureSolver
-from . import emission, surface
-from .bodies import Domain
+from . import surface
+from .bodies import Body, Domain
+from .emission import Emission
+from .fields import Field
 from .particles import Particles
 from .simulation import Simulation, Stepping, Volume
 
 _LAYERS = 4  # of extrapolation: a midpoint step samples up to that many faces away, counted along the axes
+_CALM = 0.01  # of the speed of a ripple one cell long: slower water counts as still
+_RIPPLE_LIMIT = 1.0  # cells: with more than this for gravity times the substep squared, such ripples would grow
 
 
 @dataclass(frozen=True)
 class LiquidSettings:
-    flip_ratio: float
+    flip_ratio: float = 0.99
+    transfer: str = "FLIP"  # or APIC
+    surface_detail: int = 2  # voxels of the surface's field along a cell
+    surface_smoothing: int = 2  # passes
 
 
 class Liquid(Simulation):
     def __init__(self, domain: Domain, stepping: Stepping, solver: PressureSolver, settings: LiquidSettings) -> None:
         super().__init__(domain, stepping, solver)
-        self.settings = settings
-        self.particles = Particles(domain.shape)
-        self.velocity, self._before = (device.zeros((3, *domain.shape)) for _ in range(2))
-        self._written = Spans.box((0, 0, 0), (0, 0, 0))
+        self.settings, shape = settings, domain.shape
+        self.particles = Particles(shape, affine=settings.transfer == "APIC")
+        self.emission = Emission(self.scenery, self.projection, self.particles)
+        self.velocity, self._momentum, self._mass = (device.zeros((3, *shape)) for _ in range(3))
+        self.cells = device.full(shape, AIR, np.uint8)
+        self.level = device.full((1, *shape), -level_kernels.DEEP, np.float32)
+        self._density, self._correction = device.zeros(shape), device.zeros(shape)
+        self._touched = self._written = Spans.box((0, 0, 0), (0, 0, 0))
 
     def start(self) -> None:
-        for body, voxels in self.scenery.emitters("FLUID", "INFLOW"):
-            emission.replace(self.particles, voxels, body.velocity, self.scenery.terrain)
+        pools = list(self.scenery.emitters("FLUID"))
+        for body, field in pools:
+            self.emission.fill(body, field)
+        self.emission.start()
+        self.emission.refill(None)
         self._locate()
-        self._to_grid(0.0)
+        for body, field in pools:
+            self._flatten(body, field)
+        self._find_level()
+        self._accelerate((0.0, 0.0, 0.0))
+        self._locate()
 
     def step(self, dt: float, share: float) -> Convergence:
-        if self._terrain is not self.scenery.terrain:
-            self._locate()
-        faces = self._faces
-        self._to_grid((self.last_dt + dt) / 2)  # leapfrog: free fall is exact, whatever the substeps
-        self.projection.prepare(self._cells, self._wet)
-        convergence = self.projection.project(self.velocity, faces, self.scenery.motion, separates=True)
-        self.projection.extrapolate(self.velocity, faces, _LAYERS)
-        self._to_particles()
-        flow = self._with_even_density(dt) if share == 1 else self.velocity
+        projection, faces = self.projection, self._faces
+        if self._revision != self.scenery.revision:
+            self._find_level()
+        x, y, z = ((self.last_dt + dt) / 2 * part for part in self.gravity)  # leapfrog: free fall is exact
+        kick = x, y, z
+        self._accelerate(kick)
+        projection.prepare(self.cells, self._inside, self.level)
+        projection.rub(self.velocity, faces, dt)
+        births = self.emission.release(share, dt, self.gravity, self.velocity)
+        projection.measure(self.velocity)
+        self.emission.make_room(self._inside, dt)
+        convergence = projection.project(self.velocity, faces, separates=True)
+        projection.extrapolate(self.velocity, faces, _LAYERS, self._mass)
+        projection.confine(self.velocity, faces, self._momentum, kick)
+        level_kernels.fade(self._inside, self.velocity, self._calm(), dt, self._correction)
+        moves = self._to_particles(self._with_even_density(dt) if share == 1 else self.velocity, kick, dt)
+
         self.scenery.move_to(share)
-        kernels.advect(self.particles.count, flow, dt, self._terrain, self.scenery.terrain, self.particles.position)
-        self._emit(dt)
+        self._travel(moves, dt, self.particles.position, self.particles.velocity)
+        for new in births:
+            self._travel(new.moves, dt, new.position, new.velocity)
+            position, velocity = self.particles.grow(len(new.moves))
+            position[...], velocity[:, :3] = new.position, new.velocity
+        self._refill()
         self._locate()
         return convergence
 
-    def _to_grid(self, dt: float) -> None:
-        """Average the particles' velocity on to the faces, keep a copy, and add `dt` of gravity."""
-        particles = self.particles
-        for axis in range(3):
-            kernels.reset_faces(self._written, axis, self.velocity, self._before, self.projection.depth)
-        self._written = self._touched
-        particles.order.deposit(
-            kernels.splat_momentum, (particles.position, particles.velocity), self.velocity, self._before
-        )
-        for axis, gravity in enumerate(self.domain.gravity):
-            kernels.accelerate(self._faces, axis, float(gravity * dt), self.velocity, self._before)
+    def _refill(self) -> None:
+        if any(body.pours for body in self.scenery.bodies):
+            self._locate()  # the density must be that of where the particles are now
+        self.emission.refill(self._density)
 
-    def _to_particles(self) -> None:
-        """r (v + new - old) + (1 - r) new is r v + (new - r old), which takes one interpolation."""
-        ratio = float(self.settings.flip_ratio)
+    def _accelerate(self, kick: Vector) -> None:
+        level_kernels.forget_faces(self._written, self.velocity, self.projection.depth)
+        self._written = self._touched
+        kernels.accelerate(self._faces, self._mass, kick, self._momentum, self.velocity)
+
+    def _to_particles(self, flow: Array, kick: Vector, dt: float) -> Array:
+        """Returns their moves. r (v + new - old) + (1 - r) new is r v + (new - r old), which takes one interpolation."""
+        particles, change = self.particles, self._momentum
+        ratio = 0.0 if particles.affine else float(self.settings.flip_ratio)
         for axis in range(3):
-            combine(self._faces, axis, self.velocity, 1.0, -ratio, self._before)
-        kernels.add_sampled(self.particles.count, self.particles.position, self._before, ratio, self.particles.velocity)
+            combine(self._faces, axis, self.velocity, 1.0, -ratio, change)
+        where, moves = (particles.count, particles.position, self.level), particles.scratch
+        kernels.follow(*where, change, ratio, flow, kick, dt, particles.velocity, moves)
+        if particles.affine:
+            kernels.take_gradients(*where, self.velocity, particles.velocity)
+        return moves
+
+    def _travel(self, moves: Array, dt: float, position: Array, velocity: Array) -> None:
+        walls = self.scenery.walls
+        obstacles = walls.terrain, walls.distance, self.scenery.still.distance, walls.motion
+        contact.travel(len(moves), moves, dt, *obstacles, walls.wall_box, walls.drain_box, position, velocity)
 
     def _with_even_density(self, dt: float) -> Array:
         """The velocity, plus a drift that spreads out crowded particles (Kugelstadt et al., 2019).
 
         It only moves them. Their own velocity never sees it, so it keeps the volume without adding energy.
         """
-        projection, flow = self.projection, self._before
+        projection, flow = self.projection, self._mass
         crowding = device.zeros(self.domain.shape)
-        kernels.crowding(self._wet, self._cells, self._counts(), crowding)
+        state = self._density, projection.pressure, self.velocity, self._calm(), self.scenery.duration
+        level_kernels.crowding(self._inside, self.cells, self.scenery.walls.closure, *state, crowding)
         for axis in range(3):
             combine(self._faces, axis, self.velocity, 0.0, 0.0, flow)
         projection.expansion(crowding, self._faces, flow)
@@ -90,58 +130,87 @@ class Liquid(Simulation):
             combine(self._faces, axis, self.velocity, 1.0, 1 / dt, flow)
         return flow
 
-    def _emit(self, dt: float) -> None:
-        for body, voxels in self.scenery.emitters("INFLOW"):
-            if any(body.velocity):
-                reached = emission.swept(voxels, np.array(body.velocity) * dt, self.domain.shape)
-                emission.replace(self.particles, reached, body.velocity, self.scenery.terrain, self.time)
-            else:
-                emission.top_up(self.particles, voxels, self.scenery.terrain)
-
     def _locate(self) -> None:
-        """Sort the particles, and find the cells that they fill and the faces near them."""
+        """Sort the particles, find the cells near them, and put their mass and momentum on the faces."""
         particles, shape = self.particles, self.domain.shape
         particles.sort()
-        self._terrain = self.scenery.terrain
-        self._cells = np.where(self._terrain == SOLID, self._terrain, np.uint8(AIR))
+        level_kernels.reset(self._touched, self.cells, self.level, self._density, self._momentum, self._mass)
         columns = shape[0] * shape[1]
         extents, spans = device.zeros(2 * columns + 1, np.int32), device.empty((3, columns, 4), np.int32)
-        kernels.mark_fluid(particles.count, particles.position, particles.velocity, self._cells, extents)
-        wet, near, self._speed = kernels.span_columns(columns, extents, shape, spans)
-        self._wet, self._touched, self._faces = (
-            Spans(spans[n], round(cells), shape[2]) for n, cells in enumerate((wet, near, near))
-        )
+        kernels.measure_columns(particles.count, particles.position, particles.velocity, shape, extents)
+        near, self._speed = kernels.span_columns(columns, extents, shape, spans)
+        self._touched, self._faces, self._inside = (Spans(table, round(near), shape[2]) for table in spans)
+        particles.order.deposit(kernels.splat, (particles.position, particles.velocity), self._momentum, self._mass)
+        self._find_level()
 
-    def _counts(self) -> Array:
-        counts = device.zeros((1, *self.domain.shape))
-        self.particles.order.deposit(kernels.splat_count, (self.particles.position,), counts)
-        return counts
+    def _find_level(self) -> None:
+        walls, self._revision = self.scenery.walls, self.scenery.revision
+        room = walls.terrain, walls.closure
+        level_kernels.weigh(self._inside, *room, self._mass, self._density)
+        level_kernels.find_level(self._inside, *room, self._density, self._correction, self._up(), self.level)
+        level_kernels.mark_fluid(self._touched, walls.terrain, self.level, self.cells)
+
+    def _flatten(self, body: Body, field: Field) -> None:
+        """If an emitter has a level top, make that exactly the surface, so that a pool starts at rest."""
+        heights = body.at(0.0) @ np.array(self._up())
+        is_top = heights > heights.max() - 1e-3
+        if any(self.gravity) and is_top[body.mesh.triangles].all(axis=1).any():
+            walls, top = self.scenery.walls, float(heights[is_top].mean())
+            pool = self._density, self._up(), top, field.values, field.start
+            level_kernels.flatten(self._inside, walls.terrain, walls.closure, *pool, self._correction)
+
+    def _up(self) -> Vector:
+        x, y, z = (-part / max(math.hypot(*self.gravity), 1e-30) for part in self.gravity)
+        return x, y, z
+
+    def _calm(self) -> float:
+        return _CALM * math.sqrt(math.hypot(*self.gravity))
 
     def top_speed(self) -> float:
-        return self._speed
+        return max(self._speed, self.emission.top_speed())
 
     def top_acceleration(self) -> float:
-        return math.hypot(*self.domain.gravity)
+        return math.hypot(*self.gravity)
+
+    def longest_substep(self) -> float:
+        if self.domain.whole_cells or not self.particles.count:
+            return math.inf
+        return math.sqrt(_RIPPLE_LIMIT / max(self.top_acceleration(), 1e-30))
 
     def regions(self) -> Array:
-        return self._cells
+        kinds = np.where(self.cells == FLUID, np.uint8(FLUID), np.uint8(AIR))
+        return np.where(self.scenery.whole_cells() == SOLID, np.uint8(SOLID), kinds)
+
+    def content(self) -> float:
+        """The volume that the particles stand for, in cells: all that was emitted and has not drained."""
+        return self.particles.count / kernels.PER_CELL
 
     def surface(self) -> surface.Surface:
-        return surface.extract(self.particles, self._cells, surface.bulk(self._cells, self._counts()), self.velocity)
+        walls, up = self.scenery.walls, self._up()
+        return surface.extract(self.particles, self._bulk(), walls, up, self.settings.surface_detail, self.velocity)
 
     def volume(self, scale: Array) -> Volume:
-        density = (2 * surface.bulk(self._cells, self._counts())[0] - 0.5).clip(0, 1) * (self._cells != SOLID)
-        return self._volume_of({"density": density}, scale)
+        density = ((self._bulk()[0] - 0.5) * (2 * level_kernels.DEEP) + 0.5).clip(0, 1)
+        return self._volume_of({"density": density * (self.scenery.whole_cells() != SOLID)}, scale)
+
+    def _bulk(self) -> Array:
+        walls, passes = self.scenery.walls, self.settings.surface_smoothing
+        return surface.bulk(self._inside, self.cells, self.level, walls, self._up(), passes)
 
     def state(self) -> dict[str, Array]:
         particles = self.particles
         own = {"position": particles.position, "velocity": particles.velocity, "ids": particles.ids}
-        downloaded = {name: device.download(array) for name, array in own.items()}
-        return super().state() | downloaded | {"next_id": np.array(particles.next_id)}
+        downloaded = {name: device.download(array) for name, array in (own | {"correction": self._correction}).items()}
+        inflows = {"delivered": self.emission.delivered, "running": self.emission.running}
+        return super().state() | downloaded | inflows | {"next_id": np.array(particles.next_id)}
 
     def restore(self, state: dict[str, Array]) -> None:
         super().restore(state)
-        for array, name in zip(self.particles.grow(len(state["ids"])), ("position", "velocity", "ids"), strict=True):
-            array[...] = device.upload(state[name])
-        self.particles.next_id = int(state["next_id"])
+        particles = self.particles
+        particles.grow(len(state["ids"]))
+        for name in ("position", "velocity", "ids"):
+            getattr(particles, name)[...] = device.upload(state[name])
+        particles.next_id = int(state["next_id"])
+        self._correction[...] = device.upload(state["correction"])
+        self.emission.delivered, self.emission.running = state["delivered"].copy(), state["running"].copy()
         self._locate()

@@ -1,13 +1,17 @@
-"""Make a MAC velocity divergence-free."""
+"""Make a MAC velocity divergence-free, and fit it to the obstacles."""
 
 import numpy as np
 
-from ..kernels import device
+from ..kernels import contact, device
 from ..kernels import projection as kernels
-from ..kernels.language import Array
-from ..kernels.launch import Spans
+from ..kernels.language import Array, Vector
+from ..kernels.launch import Kernel, Spans
+from ..kernels.walls import displace
 from ..solver.pressure import Convergence, PressureSolver
-from .scenery import no_motion
+from ..solver.system import SubCell
+from .bodies import Domain
+from .scenery import Scenery
+from .walls import nothing
 
 _ROUGH_TOLERANCE = 0.02
 
@@ -15,38 +19,88 @@ _ROUGH_TOLERANCE = 0.02
 class Projection:
     """Call `prepare` when the cells change. `pressure` is in velocity units: it holds the time step."""
 
-    def __init__(self, shape: tuple[int, ...], solver: PressureSolver, tolerance: float) -> None:
+    def __init__(self, domain: Domain, scenery: Scenery, solver: PressureSolver, tolerance: float) -> None:
         self.solver = solver
         self.tolerance = tolerance
-        self.rhs = device.zeros(shape)
-        self.pressure = device.zeros(shape)
-        self.depth = device.full((3, *shape), kernels.UNKNOWN, np.uint8)
-        self._spare = device.zeros(shape)
+        self._domain, self._scenery = domain, scenery
+        self.rhs, self.pressure, self._spare, self._ghost = (device.zeros(domain.shape) for _ in range(4))
+        self.depth = device.full((3, *domain.shape), kernels.UNKNOWN, np.uint8)
+        self._spare_faces = nothing()
 
-    def prepare(self, cells: Array, fluid: Spans) -> None:
-        """`fluid` covers the fluid cells, and no ghosts."""
+    def prepare(self, cells: Array, fluid: Spans, level: Array | None = None) -> None:
+        """`fluid` covers the fluid cells, and no ghosts. A liquid passes its `level`."""
+        walls, whole_cells = self._scenery.walls, self._domain.whole_cells
         self.cells, self._fluid = cells, fluid
-        self.solver.prepare(cells)
+        self._level = nothing() if level is None or whole_cells else level
+        self._closure = nothing(np.uint8) if whole_cells else walls.closure
+        if self._level.size:
+            kernels.ghost_terms(fluid, cells, walls.terrain, self._closure, self._level, self._ghost)
+        self.sub_cell = SubCell(self._closure if self._closure.size else None, self._ghost if self._level.size else None)
+        self.solver.prepare(cells, self.sub_cell)
 
-    def project(self, velocity: Array, faces: Spans, motion: Array, separates: bool) -> Convergence:
-        """Solve from the last pressure, and correct the `faces` that touch fluid. The others become unknown."""
-        kernels.convergence(self._fluid, self.cells, velocity, motion, self.rhs)
+    def measure(self, velocity: Array) -> None:
+        """Fill `rhs` with what flows into each cell, and what obstacles push there."""
+        walls, still = self._scenery.walls, self._scenery.still
+        kernels.convergence(self._fluid, self.cells, self._closure, velocity, self.rhs)
+        if walls.motion.size:
+            still_closure = still.closure if self._closure.size else self._closure
+            displace(self._fluid, walls.terrain, self._closure, still.terrain, still_closure, walls.motion, self.rhs)
+
+    def project(self, velocity: Array, faces: Spans, separates: bool) -> Convergence:
+        """Solve for `rhs` from the last pressure, and correct the `faces` that touch fluid. The others become unknown."""
         self.pressure, self._spare = self._spare, self.pressure
         self.pressure.fill(0)
         convergence = self.solver.solve(self.rhs, self.pressure, self.tolerance, guess=self._spare)
-        for axis in range(3):
-            kernels.subtract_gradient(faces, axis, self.cells, self.pressure, motion, separates, velocity, self.depth)
+        self._subtract_gradient(faces, self.pressure, separates, velocity)
         return convergence
 
     def expansion(self, amounts: Array, faces: Spans, out: Array) -> None:
         """Fill `out`, which holds zeros, with a displacement whose divergence is roughly `amounts`."""
         self._spare.fill(0)
         self.solver.solve(amounts, self._spare, _ROUGH_TOLERANCE)
-        for axis in range(3):
-            kernels.subtract_gradient(faces, axis, self.cells, self._spare, no_motion(), False, out, self.depth)
+        self._subtract_gradient(faces, self._spare, False, out)
 
-    def extrapolate(self, velocity: Array, faces: Spans, layers: int) -> None:
-        """Carry the velocity that many layers into air and solids."""
+    def _subtract_gradient(self, faces: Spans, pressure: Array, separates: bool, velocity: Array) -> None:
+        boundaries = self._scenery.walls.terrain, self._closure, self._level
+        for axis in range(3):
+            kernels.subtract_gradient(faces, self.cells, axis, *boundaries, pressure, separates, velocity, self.depth)
+
+    def vented(self) -> Array:
+        """1 in the fluid that has air to push aside, and 0 in the rest. Empty if all of it has."""
+        system = self.solver.system
+        if not system.regions.any_sealed:
+            return nothing(ndim=3)
+        marks, grid = system.matrix.unknowns.astype(np.float64), device.zeros(self._domain.shape)
+        system.regions.remove_means(marks)
+        system.scatter(marks, grid)
+        return grid
+
+    def extrapolate(self, velocity: Array, faces: Spans, layers: int, mass: Array | None = None) -> None:
+        """Carry the velocity that many layers into air and solids. Faces with `mass` further than two keep their own."""
         for axis in range(3):
             for layer in range(1, layers + 1):
-                kernels.extrapolate(faces, axis, layer, velocity, self.depth)
+                own = mass if mass is not None and layer == 2 else nothing()
+                kernels.extrapolate(faces, axis, layer, own, velocity, self.depth)
+
+    def confine(self, velocity: Array, faces: Spans, before: Array | None = None, kick: Vector = (0.0,) * 3) -> None:
+        """After `extrapolate`. `kernels.contact.confine` explains the rest."""
+        walls = self._scenery.walls
+        if walls.distance.size:
+            obstacles = walls.terrain, self._closure, walls.distance, self._scenery.still.distance, walls.motion
+            state = self.depth, self.pressure, nothing() if before is None else before, kick
+            self._rewrite(contact.confine, faces, (*obstacles, *state), velocity)
+
+    def rub(self, velocity: Array, faces: Spans, dt: float) -> None:
+        """Apply the obstacles' friction."""
+        walls = self._scenery.walls
+        if walls.drags.size:
+            obstacles = walls.terrain, walls.distance, self._scenery.still.distance, walls.motion, walls.drags
+            self._rewrite(contact.rub, faces, (*obstacles, dt), velocity)
+
+    def _rewrite(self, kernel: Kernel, faces: Spans, arguments: tuple[object, ...], velocity: Array) -> None:
+        if not self._spare_faces.size:
+            self._spare_faces = device.zeros(velocity.shape)
+        for axis in range(3):
+            kernel(faces, axis, *arguments, velocity, self._spare_faces)
+        for axis in range(3):
+            kernels.combine(faces, axis, self._spare_faces, 1.0, 0.0, velocity)

@@ -4,22 +4,21 @@ import functools
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..kernels import device
 from ..kernels.cells import dilated, outline_of
-from ..kernels.language import Array
+from ..kernels.language import Array, Vector
 from ..kernels.launch import Spans
 from ..kernels.smoke import to_centres
 from ..solver.pressure import Convergence, PressureSolver
-from .bodies import Body, Domain
+from .bodies import Domain, Frame
 from .projection import Projection
 from .scenery import Scenery
 
-_OBSTACLE_CFL = 0.9  # a wall that moved a whole cell in a substep could jump over fluid
+_OBSTACLE_CFL = 0.9  # cells: a wall that moved further in a substep could jump over fluid
 _BLUR_CELLS = 2  # motion blur reads the velocity where the smoke is smeared to
 _BLOW_UP_SPEED = 1e8  # cells/s
 
@@ -44,7 +43,7 @@ class Volume:
 
 
 class Simulation(ABC):
-    """Call `start` or `restore`, then `advance` for each frame."""
+    """Call `stage`, then `start` or `restore`, then `advance` for each frame."""
 
     velocity: Array
 
@@ -52,13 +51,14 @@ class Simulation(ABC):
         self.domain = domain
         self.stepping = stepping
         self.scenery = Scenery(domain)
-        self.projection = Projection(domain.shape, solver, stepping.tolerance)
-        self.time = 0.0  # at the end of the substep under way
+        self.projection = Projection(domain, self.scenery, solver, stepping.tolerance)
+        self.gravity: Vector = (0.0, 0.0, 0.0)  # cells/s²
+        self.too_fast: set[str] = set()  # the names of obstacles that needed more substeps than are allowed
         self.last_dt = 0.0
 
     @abstractmethod
     def start(self) -> None:
-        """Fill the emitters at time zero, once the scenery has begun its first frame."""
+        """Fill the emitters at time zero."""
 
     @abstractmethod
     def step(self, dt: float, share: float) -> Convergence:
@@ -78,25 +78,36 @@ class Simulation(ABC):
     def volume(self, scale: Array) -> Volume:
         """The present state as grids. `scale` turns the velocity's components into the units wanted."""
 
+    def longest_substep(self) -> float:
+        """However slowly things move."""
+        return math.inf
+
+    def stage(self, frame: Frame) -> None:
+        """Put everything as it is at the start of a frame."""
+        self.scenery.begin_frame(frame.bodies, frame.duration or 1.0)
+        self.gravity = frame.gravity
+
     def state(self) -> dict[str, Array]:
         """All that `restore` needs to carry on exactly, on the host."""
-        return {"pressure": device.download(self.projection.pressure), "clock": np.array([self.time, self.last_dt])}
+        return {"pressure": device.download(self.projection.pressure), "last_dt": np.array(self.last_dt)}
 
     def restore(self, state: dict[str, Array]) -> None:
         self.projection.pressure[...] = device.upload(state["pressure"])
-        self.time, self.last_dt = state["clock"].tolist()
+        self.last_dt = float(state["last_dt"])
 
-    def advance(self, bodies: Sequence[Body], duration: float) -> list[Convergence]:
-        """Advance by a frame of `duration` seconds. Returns how each substep's solve went."""
-        self.scenery.begin_frame(bodies, duration)
-        obstacle_limit = _OBSTACLE_CFL / max(self.scenery.top_speed(), 1e-30)
+    def advance(self, frame: Frame) -> list[Convergence]:
+        """Returns how each substep's solve went."""
+        self.stage(frame)
+        speed, fastest = self.scenery.fastest_obstacle()
+        longest = min(_OBSTACLE_CFL / max(speed, 1e-30), self.longest_substep())
+        if speed * frame.duration > _OBSTACLE_CFL * self.stepping.max_substeps:
+            self.too_fast.add(fastest)
         solves: list[Convergence] = []
-        left = duration
+        left = duration = frame.duration
         while left > 0:
-            count = math.ceil(left / min(self._fluid_limit(), obstacle_limit))
+            count = math.ceil(left / min(self._fluid_limit(), longest))
             dt = left / min(max(count, 1), self.stepping.max_substeps - len(solves))
             left -= dt
-            self.time += dt
             if self.last_dt:
                 self.projection.pressure *= np.float32(dt / self.last_dt)
             solves.append(self.step(dt, 1 - left / duration))

@@ -38,7 +38,7 @@ class Smoke(Simulation):
         self._paths = device.zeros((8, *shape))
         self._first, self._second = (device.zeros((1, *shape)) for _ in range(2))
         self._inside, self._faces = Spans.inside(shape), Spans.box((1, 1, 1), shape)
-        self._terrain: Array | None = None
+        self._revision = 0
 
     def start(self) -> None:
         self._follow_terrain()
@@ -50,17 +50,22 @@ class Smoke(Simulation):
         self._follow_terrain()
         self._add_forces(dt)
         self._emit("INFLOW")
-        convergence = self.projection.project(self.velocity, self._faces, self.scenery.motion, separates=False)
-        self.projection.extrapolate(self.velocity, self._faces, 1)
+        projection = self.projection
+        projection.rub(self.velocity, self._faces, dt)
+        projection.measure(self.velocity)
+        convergence = projection.project(self.velocity, self._faces, separates=False)
+        projection.extrapolate(self.velocity, self._faces, 1)
+        projection.confine(self.velocity, self._faces)
         return convergence
 
     def _follow_terrain(self) -> None:
-        terrain = self.scenery.terrain
-        if terrain is not self._terrain:
-            self._terrain = terrain
-            self._walls = np.flatnonzero(terrain != AIR)
-            cells = np.where(terrain == AIR, np.uint8(FLUID), np.where(terrain == SOLID, terrain, np.uint8(AIR)))
+        """The pressure sees how far each face is open. The smoke itself keeps to cells whose centres are free."""
+        if self._revision != self.scenery.revision:
+            self._revision, exact = self.scenery.revision, self.scenery.walls.terrain
+            cells = np.where(exact == AIR, np.uint8(FLUID), np.where(exact == SOLID, exact, np.uint8(AIR)))
             self.projection.prepare(cells, self._inside)
+            self._terrain = terrain = self.scenery.whole_cells().copy()
+            self._walls = np.flatnonzero(terrain != AIR)
             self._room = (terrain != SOLID)[None].astype(np.float32)
             self._clear = ~dilated(terrain != AIR, _CLEAR_CELLS)
         for field in self.smoke:
@@ -89,7 +94,7 @@ class Smoke(Simulation):
         field[...] = self._second
 
     def _add_forces(self, dt: float) -> None:
-        settings, gravity = self.settings, tuple(map(float, self.domain.gravity))
+        settings, gravity = self.settings, tuple(map(float, self.gravity))
         acceleration, spin = self._paths[:3], self._paths[3:7]  # the paths are done with, and their ghosts stay zero
         kernels.curl(self._inside, self.velocity, self.projection.cells, spin)
         strengths = float(settings.vorticity), self.smoke, float(settings.weight), float(settings.buoyancy)
@@ -98,10 +103,13 @@ class Smoke(Simulation):
             kernels.push_faces(self._faces, axis, acceleration, dt, self.velocity)
 
     def _emit(self, *roles: str) -> None:
-        for body, voxels in self.scenery.emitters(*roles):
-            faces = Spans.inside(tuple(side.stop - side.start + 1 for side in voxels.box), 0)
-            amounts, wind = (float(body.density), float(body.temperature)), tuple(map(float, body.velocity))
-            emitter = voxels.mask, voxels.start, self.scenery.terrain, amounts, any(wind), wind
+        for body, field in self.scenery.emitters(*roles):
+            flow, inherited = body.flow_at(self.scenery.share), self.scenery.mean_velocity(body)
+            amounts = float(flow.strength * flow.density), float(flow.strength * flow.temperature)
+            wind = tuple((flow.velocity + flow.inherit * inherited).tolist())
+            blows = flow.strength > 0 and (any(wind) or flow.normal_speed != 0)
+            faces = Spans.inside(tuple(side.stop - side.start + 1 for side in field.box), 0)
+            emitter = field.values, field.start, self._terrain, amounts, blows, wind, float(flow.normal_speed)
             kernels.emit_smoke(faces, *emitter, self.smoke, self.velocity)
 
     def top_speed(self) -> float:
@@ -110,10 +118,10 @@ class Smoke(Simulation):
     def top_acceleration(self) -> float:
         densest, hottest = largest_magnitudes(*self.smoke)
         share = abs(self.settings.buoyancy) * hottest + abs(self.settings.weight) * densest
-        return share * math.hypot(*self.domain.gravity)
+        return share * math.hypot(*self.gravity)
 
     def regions(self) -> Array:
-        return self.projection.cells
+        return np.where(self._terrain == SOLID, self._terrain, self.projection.cells)
 
     def volume(self, scale: Array) -> Volume:
         visible = self.smoke * (abs(self.smoke) > 1e-3).any(axis=0)

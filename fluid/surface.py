@@ -1,4 +1,4 @@
-"""A closed, smooth mesh round the liquid's particles."""
+"""A closed, smooth mesh round the liquid's particles, which holds the volume that they stand for."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from ..kernels import device
 from ..kernels import surface as kernels
-from ..kernels.cells import FLUID, outline_of
-from ..kernels.language import Array
+from ..kernels.cells import outline_of
+from ..kernels.language import Array, Vector
 from ..kernels.launch import Spans
-from ..kernels.particles import add_sampled
+from ..kernels.particles import PER_CELL, sample_velocity
 from .particles import Particles
+from .walls import Walls
 
-_WALL_GAP = 0.005  # cells: a floor that shared a plane with the liquid would render as black patches
+_MOST_SHRINKING, _MOST_SWELLING = 0.15, 0.3  # cells; a drop would turn inside out with more
 
 
 @dataclass(frozen=True)
@@ -22,39 +23,55 @@ class Surface:
     points: Array  # float32 (count, 3)
     velocities: Array
     quads: Array  # int32 (count, 4), counter-clockwise from outside
+    volume: float  # in cells, not counting what it reaches into swollen walls
 
 
-def bulk(cells: Array, counts: Array) -> Array:
-    """(1, nx, ny, nz): how full the neighbourhood of each cell is, from 0 to about 1."""
-    filled, blurred = device.zeros(cells.shape), device.zeros(counts.shape)
-    spans = Spans.box(*_near_liquid(cells))
-    kernels.fill(spans, cells, counts, filled)
-    kernels.blur(spans, cells, filled, blurred)
-    return blurred
+def bulk(near: Spans, cells: Array, level: Array, walls: Walls, up: Vector, passes: int) -> Array:
+    """As `kernels.surface` describes. `near` covers the cells round the liquid."""
+    first, second = (device.zeros(level.shape) for _ in range(2))
+    kernels.fill(near, cells, level, first)
+    for _ in range(passes):
+        kernels.smooth(near, walls.terrain, walls.closure, first, second)
+        first, second = second, first
+    kernels.reach_into_solids(near, walls.terrain, up, first, second)
+    return second
 
 
-def extract(particles: Particles, cells: Array, fullness: Array, velocity: Array) -> Surface:
+def extract(particles: Particles, fullness: Array, walls: Walls, up: Vector, detail: int, velocity: Array) -> Surface:
     import openvdb  # it comes with Blender, and nothing else here needs Blender
 
-    start, stop = _near_liquid(cells)
-    field = device.empty(tuple(((stop - start) * kernels.DETAIL + 2).tolist()))
-    voxels, corner = Spans.box((0, 0, 0), field.shape), tuple(start.tolist())
-    kernels.refine(voxels, fullness, corner, field)
-    particles.order.deposit(kernels.add_blobs, (particles.position, fullness, corner), field[None])
-    kernels.to_level_set(voxels, field)
+    outline = outline_of(fullness[0] > 0.001)
+    if outline is None:
+        return Surface(np.empty((0, 3), np.float32), np.empty((0, 3), np.float32), np.empty((0, 4), np.int32), 0.0)
+    start = np.maximum(np.array(outline.start) - 1, 1)
+    stop = np.minimum(np.array(outline.stop) + 1, np.array(walls.terrain.shape) - 1)
+    field = device.empty((1, *((stop - start) * detail + 2).tolist()))
+    voxels, lattice = Spans.box((0, 0, 0), field.shape[1:]), (tuple(start.tolist()), float(detail))
+    kernels.refine(voxels, fullness, *lattice, field[0])
+    particles.order.deposit(kernels.add_blobs, (particles.position, fullness, *lattice), field)
+    kernels.to_level_set(voxels, walls.distance, *lattice, field[0])
 
-    grid = openvdb.FloatGrid(float(np.float32(0.45)))
-    grid.copyFromArray(device.download(field))
-    del field
-    points, quads = grid.convertToQuads(0.0)
-    points = (points.reshape(-1, 3) - 0.5) / kernels.DETAIL + start
-    points = np.clip(points, 1 + _WALL_GAP, np.array(cells.shape) - 1 - _WALL_GAP).astype(np.float32)
-    velocities = device.zeros(points.shape)
-    add_sampled(len(points), device.upload(points), velocity, 0.0, velocities)
-    return Surface(points, device.download(velocities), quads.reshape(-1, 4).astype(np.int32))
+    grid = openvdb.FloatGrid(float(np.float32(kernels.LIMIT)))
+    grid.copyFromArray(device.download(field)[0])
+    found, quads = grid.convertToQuads(0.0)
+    quads = quads.reshape(-1, 4).astype(np.int32)
+    points = device.upload(found.reshape(-1, 3).astype(np.float32))
+    normals, velocities = (device.empty(points.shape) for _ in range(2))
+    kernels.place(len(points), field, *lattice, walls.terrain, walls.distance, points, normals)
+    volume = _fit_volume(particles.count / PER_CELL, device.upload(quads), normals, walls, points)
+    if walls.distance.size:
+        kernels.meet_walls(len(points), walls.terrain, walls.distance, up, points)
+    sample_velocity(len(points), points, velocity, velocities)
+    return Surface(device.download(points), device.download(velocities), quads, volume)
 
 
-def _near_liquid(cells: Array) -> tuple[Array, Array]:
-    outline = outline_of(cells == FLUID)
-    start, stop = (outline.start, outline.stop) if outline else ([1, 1, 1], [1, 1, 1])
-    return np.maximum(np.array(start) - 3, 1), np.minimum(np.array(stop) + 3, np.array(cells.shape) - 1)
+def _fit_volume(wanted: float, quads: Array, normals: Array, walls: Walls, points: Array) -> float:
+    """Smoothing shaves ridges and blobs fatten spray. Make up the balance by moving the free surface along its normals."""
+    moved = 0.0
+    volume, growth = kernels.measure_volume(len(quads), quads, points, normals)
+    for _ in range(2):
+        total = min(max(moved + (wanted - volume) / max(growth, 1e-6), -_MOST_SHRINKING), _MOST_SWELLING)
+        kernels.swell(len(points), normals, total - moved, walls.terrain, points)
+        moved = total
+        volume, growth = kernels.measure_volume(len(quads), quads, points, normals)
+    return float(volume)

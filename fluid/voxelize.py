@@ -1,87 +1,79 @@
-"""Which voxels a mesh covers."""
-
-from dataclasses import dataclass
+"""A mesh's signed distance on a lattice, whose sample n is at the coordinate n."""
 
 import numpy as np
 
-from ..kernels import device
+from ..kernels import device, distance
 from ..kernels.language import Array
-from ..kernels.voxels import SEEN_INSIDE, SUBDIVISIONS, cross_lines, vote
+from ..kernels.launch import Spans
+from ..kernels.voxels import SEEN_INSIDE, SEEN_OUTSIDE, SUBDIVISIONS, cross_lines, vote
+from .bodies import Mesh
 
 _MOST_OPEN = 0.3  # if more of the lines along an axis find a hole, the mesh is a sheet or a bowl, not a volume
+_PROBE_SAMPLES = 48
 _WORK_ITEMS, _MOST_PARTS = 4096, 64  # a few large triangles are split up, to keep all threads busy
+_UNBOUNDED = (-1e30,) * 3 + (1e30,) * 3
 
 
-@dataclass(frozen=True)
-class Voxels:
-    """A box of whole cells, each divided into `scale`³ voxels."""
+class Lattice:
+    """A mesh among `size` samples. Its arrays have one spare sample along each axis."""
 
-    start: tuple[int, ...]  # its first cell
-    mask: Array  # bool
-    scale: int
-    nearby: Array | None = None  # int32: a triangle that passes next to the voxel, or -1
+    def __init__(self, points: Array, triangles: Array, size: tuple[int, ...]) -> None:
+        self._points, self._triangles, self._size = points, device.upload(triangles), size
+        self._shape = nx, ny, nz = tuple(count + 1 for count in size)
+        self._layout = size, (ny * nz, nz, 1)
+        parts = min(max(_WORK_ITEMS // len(triangles), 1), _MOST_PARTS)
+        self._work = parts * len(triangles), parts
+        self._keys, self.votes = device.zeros(self._shape, np.int32), device.zeros(self._shape, np.uint8)
 
-    @property
-    def box(self) -> tuple[slice, ...]:
-        return tuple(
-            slice(low, low + size // self.scale) for low, size in zip(self.start, self.mask.shape, strict=True)
-        )
+    def find_inside(self) -> float:
+        """Fill in `votes`. Returns the largest share, for any axis, of the lines that went through a hole."""
+        fixed = device.upload(np.rint(np.clip(self._points * SUBDIVISIONS, -(2**29), 2**29)).astype(np.int32))
+        counters, votes, openness = self._keys.reshape(-1), self.votes.reshape(-1), 0.0
+        for axis in range(3):
+            cross_lines(*self._work, fixed, self._triangles, axis, *self._layout, counters)
+            hit, odd = vote(int(np.prod(self._size)) // self._size[axis], axis, *self._layout, counters, votes)
+            openness = max(openness, odd / max(hit, 1))
+        return openness
 
-    def by_cell(self, voxels: Array) -> Array:
-        """Count the true voxels of each cell."""
-        nx, ny, nz = (size // self.scale for size in self.mask.shape)
-        summed: Array = voxels.reshape(nx, self.scale, ny, self.scale, nz, self.scale).sum(
-            axis=(1, 3, 5), dtype=np.int32
-        )
-        return summed
+    def distances(self, is_solid: bool, band: float, radius: float, bounds: tuple[float, ...] = _UNBOUNDED) -> Array:
+        """(2, *size): up to `band`, with the parts thinner than twice `radius` swollen to that, and without.
+
+        Only a solid mesh has an inside. What lies on or beyond the box `bounds` does not swell.
+        """
+        if is_solid:
+            self.find_inside()
+        bits = (len(self._triangles) - 1).bit_length()
+        mesh = device.upload(self._points.astype(np.float32)), self._triangles
+        self._nearest = self._keys, bits, *mesh
+        self._keys.fill(distance.NO_KEY)
+        steps = 2.0 ** min(30 - bits, 16) / band
+        distance.find_nearest(*self._work, *mesh, *self._layout, band, steps, bits, self._keys.reshape(-1))
+        values, samples = device.empty((2, *self._size)), Spans.box((0, 0, 0), self._size)
+        distance.measure(samples, *self._nearest, self.votes, band, values[1:])
+        distance.thicken(samples, *self._nearest, self.votes, values[1:], radius, not is_solid, bounds, values[0])
+        return values
+
+    def spread(self, vectors: Array) -> Array:
+        """(3, *size): the vertices' vectors at the nearest point of the mesh. Call it after `distances`."""
+        spread = device.zeros((3, *self._size))
+        uploaded = device.upload(vectors.astype(np.float32))
+        distance.spread_motion(Spans.box((0, 0, 0), self._size), *self._nearest, uploaded, spread)
+        return spread
 
 
-def voxelize_obstacle(vertices: Array, triangles: Array, shape: tuple[int, ...], hollow: bool = False) -> Voxels | None:
-    """The cells, ghosts included, whose centres are inside the mesh, and a leak-proof shell where it is thin."""
-    return _voxelize(vertices, triangles, np.zeros(3, int), np.array(shape), 1, -1.0 if hollow else _MOST_OPEN)
+def encloses(mesh: Mesh) -> bool:
+    """Whether a mesh is a volume, perhaps with small holes, and not a sheet, a bowl or a pipe.
 
-
-def voxelize_emitter(vertices: Array, triangles: Array, shape: tuple[int, ...]) -> Voxels | None:
-    """The same at half the size, within the domain. However small the mesh, it covers a voxel."""
-    voxels = _voxelize(vertices, triangles, np.ones(3, int), np.array(shape) - 1, 2, 1.0)
-    if voxels is None:
-        return None
-    if not device.download(voxels.mask.any()):
-        places = np.floor((vertices[triangles].mean(axis=1) - voxels.start) * 2).astype(int)
-        within = places[((places >= 0) & (places < voxels.mask.shape)).all(axis=1)]
-        voxels.mask.reshape(-1)[device.upload(np.ravel_multi_index(tuple(within.T), voxels.mask.shape))] = True
-    return Voxels(voxels.start, voxels.mask, 2)
-
-
-def _voxelize(
-    vertices: Array, triangles: Array, low: Array, high: Array, scale: int, most_open: float
-) -> Voxels | None:
-    if not len(triangles):
-        return None
-    start = np.clip(np.floor(vertices.min(axis=0)) - 1, low, high).astype(np.int64)
-    size = (np.clip(np.ceil(vertices.max(axis=0)) + 1, low, high).astype(np.int64) - start) * scale
-    if not size.all():
-        return None
-    samples = (vertices.astype(np.float64) - start) * scale - 0.5
-    fixed = np.rint(np.clip(samples * SUBDIVISIONS, -(2**29), 2**29)).astype(np.int32)
-    nx, ny, nz = (size + 1).tolist()  # one spare sample
-    layout = tuple(size.tolist()), (ny * nz, nz, 1)
-    counters, votes, shell = (device.zeros(nx * ny * nz, dtype) for dtype in (np.int32, np.uint8, np.bool_))
-    parts = min(max(_WORK_ITEMS // len(triangles), 1), _MOST_PARTS)
-    mesh = parts * len(triangles), parts, device.upload(fixed), device.upload(triangles)
-
-    openness = 0.0
-    for axis in range(3):
-        cross_lines(*mesh, axis, *layout, False, counters, votes, shell)
-        hit, odd = vote(int(size.prod() // size[axis]), axis, *layout, counters, votes)
-        openness = max(openness, odd / max(hit, 1))
-    if openness > most_open:
-        votes.fill(0)
-    counters.fill(-1)
-    for axis in range(3):
-        cross_lines(*mesh, axis, *layout, True, counters, votes, shell)
-
-    mask, nearby = (
-        flat.reshape(nx, ny, nz)[:-1, :-1, :-1].copy() for flat in (shell | (votes == SEEN_INSIDE), counters)
-    )
-    return Voxels(tuple(start.tolist()), mask, scale, nearby)
+    It is looked at along its own axes and along its principal ones, so that the answer holds however it is turned.
+    """
+    centred = mesh.vertices - mesh.vertices.mean(axis=0, dtype=np.float64)
+    for points in (centred, centred @ np.linalg.eigh(centred.T @ centred)[1]):
+        low, size = points.min(axis=0), np.ptp(points, axis=0)
+        scale = (_PROBE_SAMPLES - 2) / np.maximum(size, 1e-3 * size.max() + 1e-30)
+        lattice = Lattice((points - low) * scale + 0.4, mesh.triangles, (_PROBE_SAMPLES,) * 3)
+        if lattice.find_inside() > _MOST_OPEN:
+            return False
+        tally = np.bincount(device.download(lattice.votes).ravel(), minlength=4)
+        if tally[SEEN_INSIDE | SEEN_OUTSIDE] > tally[SEEN_INSIDE]:
+            return False
+    return True

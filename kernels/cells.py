@@ -14,6 +14,7 @@ from .launch import Spans, cell_kernel, item_kernel
 
 FLUID, AIR, SOLID = 0, 1, 2
 DRAIN = 3  # in a terrain only: an outflow or the outside of an open side, which is air to the solver
+SHUT = 128  # a face or a cell that is wholly in an obstacle, as a uint8
 
 _LANES = 8  # spans are whole vectors long where there is room, as a scalar tail costs more than the rest
 _GAP = 2 * _LANES  # the shortest gap that splits a column's span

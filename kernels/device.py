@@ -59,7 +59,7 @@ def zeros(shape: Shape, dtype: DTypeLike = np.float32) -> Array:
     return current().arrays.zeros(shape, dtype)
 
 
-def full(shape: Shape, value: int, dtype: DTypeLike) -> Array:
+def full(shape: Shape, value: float, dtype: DTypeLike) -> Array:
     return current().arrays.full(shape, value, dtype)
 
 

@@ -1,24 +1,25 @@
-"""Liquid particles: to the grid, back from it, and through it."""
+"""Liquid particles: to the grid, and back from it.
 
-from .cells import AIR, DRAIN, FLUID, SOLID
-from .language import Array, Vector, deposit, f32, i32, inline, sqrt, u8
+A particle's row of `velocity` has three numbers for FLIP. For APIC it has twelve: each component's gradient follows.
+"""
+
+from .language import Array, deposit, f32, i32, inline, sqrt
 from .launch import cell_kernel, deposit_kernel, item_kernel
 from .maxima import raise_to
-from .projection import UNKNOWN, open_weight
-from .sampling import clamp, slide, velocity_at
+from .sampling import centre_node, centred_at, clamp, face_node, velocity_at, with_gradient
 
 PER_CELL = 8
 GONE = -1.0  # the x of a particle that the next sort drops
 _TRUSTED_REACH = 1.5  # cells from a particle within which the velocity has been extrapolated
-_DENSITY_NOISE = 0.03  # evenly spread particles vary by this much
+_BULK, _SPRAY = -0.35, -0.7  # levels above which a particle follows the grid, and below which it flies free
 MARGIN = 3  # cells round the particles that a substep works on
 SPEED_STEPS = 16  # to a cell a second
 _TOP_SPEED = 1.2e8  # cells/s: as much as fits
 
 
 @item_kernel(cost=5)
-def mark_fluid(particle: int, position: Array, velocity: Array, cells: Array, extents: Array) -> None:
-    """Mark the cells that hold a particle.
+def measure_columns(particle: int, position: Array, velocity: Array, shape: Array, extents: Array) -> None:
+    """Find where the particles are.
 
     `extents` begins as zeros. For each column it gets the distance from its lowest particle to the top, and
     one past its highest. Last comes the top speed, in `SPEED_STEPS`.
@@ -26,10 +27,8 @@ def mark_fluid(particle: int, position: Array, velocity: Array, cells: Array, ex
     i = i32(position[particle, 0])
     j = i32(position[particle, 1])
     k = i32(position[particle, 2])
-    if cells[i, j, k] == AIR:
-        cells[i, j, k] = u8(FLUID)
-    column = i * cells.shape[1] + j
-    raise_to(extents, 2 * column, i32(cells.shape[2] - k))
+    column = i * shape[1] + j
+    raise_to(extents, 2 * column, i32(shape[2] - k))
     raise_to(extents, 2 * column + 1, i32(k + 1))
     u = velocity[particle, 0]
     v = velocity[particle, 1]
@@ -47,10 +46,10 @@ def _set_span(spans: Array, which: int, column: int, i: int, j: int, start: int,
     return f32(max(stop - start, 0))
 
 
-@item_kernel(sums=3, cost=30)
-def span_columns(column: int, extents: Array, shape: Array, spans: Array) -> tuple[float, float, float]:
-    """Three spans for each column: from its lowest particle to its highest, all within `MARGIN` of such cells,
-    and those of them that have lower neighbours. Sums the first two's cells, and passes the top speed on.
+@item_kernel(sums=2, cost=30)
+def span_columns(column: int, extents: Array, shape: Array, spans: Array) -> tuple[float, float]:
+    """Three spans for each column: all cells within `MARGIN` of those from a column's lowest particle to its highest;
+    those of them that have lower neighbours; and those that are no ghosts. Sums the first, and passes the top speed on.
     """
     i = column // shape[1]
     j = column % shape[1]
@@ -62,142 +61,134 @@ def span_columns(column: int, extents: Array, shape: Array, spans: Array) -> tup
             up = max(up, extents[2 * (a * shape[1] + b) + 1])
     start = max(shape[2] - down - MARGIN, 0)
     stop = min(up + MARGIN, shape[2]) * (up > 0)
-    wet = _set_span(spans, 0, column, i, j, shape[2] - extents[2 * column], extents[2 * column + 1])
-    near = _set_span(spans, 1, column, i, j, start, stop)
-    _set_span(spans, 2, column, i, j, max(start, 1), stop * (min(i, j) > 0))
-    return wet, near, f32(extents[extents.shape[0] - 1]) * f32(column == 0) / f32(SPEED_STEPS)
+    near = _set_span(spans, 0, column, i, j, start, stop)
+    stop *= min(i, j) > 0
+    _set_span(spans, 1, column, i, j, max(start, 1), stop)
+    _set_span(spans, 2, column, i, j, max(start, 1), min(stop, shape[2] - 1) * (i < shape[0] - 1) * (j < shape[1] - 1))
+    return near, f32(extents[extents.shape[0] - 1]) * f32(column == 0) / f32(SPEED_STEPS)
 
 
 @inline
-def _add_row(grid: Array, channel: int, i: int, j: int, k: int, along: float, amount: float) -> None:
-    deposit(grid, channel, i, j, k, amount - amount * along)
-    deposit(grid, channel, i, j, k + 1, amount * along)
+def _add_row(
+    momentum: Array, mass: Array, axis: int, i: int, j: int, k: int, along: float, weight: float, low: float, high: float
+) -> None:
+    upper = weight * along
+    deposit(mass, axis, i, j, k, weight - upper)
+    deposit(mass, axis, i, j, k + 1, upper)
+    deposit(momentum, axis, i, j, k, (weight - upper) * low)
+    deposit(momentum, axis, i, j, k + 1, upper * high)
 
 
 @inline
-def _splat(grid: Array, channel: int, x: float, y: float, z: float, amount: float) -> None:
-    """The transpose of `interpolate`."""
+def _splat(
+    momentum: Array, mass: Array, axis: int, position: Array, particle: int, speed: float, gx: float, gy: float, gz: float
+) -> None:
+    """The transpose of `interpolate`, for one component, which has that gradient."""
+    x = position[particle, 0] - 0.5 * f32(axis != 0)
+    y = position[particle, 1] - 0.5 * f32(axis != 1)
+    z = position[particle, 2] - 0.5 * f32(axis != 2)
     i = i32(x)
     j = i32(y)
     k = i32(z)
-    along_y = y - f32(j)
-    along_z = z - f32(k)
-    far = amount * (x - f32(i))
-    near = amount - far
-    _add_row(grid, channel, i, j, k, along_z, near - near * along_y)
-    _add_row(grid, channel, i, j + 1, k, along_z, near * along_y)
-    _add_row(grid, channel, i + 1, j, k, along_z, far - far * along_y)
-    _add_row(grid, channel, i + 1, j + 1, k, along_z, far * along_y)
+    far = x - f32(i)
+    near = 1.0 - far
+    y -= f32(j)
+    z -= f32(k)
+    a = speed - gx * far - gy * y - gz * z
+    _add_row(momentum, mass, axis, i, j, k, z, near - near * y, a, a + gz)
+    _add_row(momentum, mass, axis, i, j + 1, k, z, near * y, a + gy, a + gy + gz)
+    _add_row(momentum, mass, axis, i + 1, j, k, z, far - far * y, a + gx, a + gx + gz)
+    _add_row(momentum, mass, axis, i + 1, j + 1, k, z, far * y, a + gx + gy, a + gx + gy + gz)
 
 
 @deposit_kernel(cost=30)
-def splat_momentum(particle: int, position: Array, velocity: Array, momentum: Array, mass: Array) -> None:
+def splat(particle: int, position: Array, velocity: Array, momentum: Array, mass: Array) -> None:
     for axis in range(3):
-        x = position[particle, 0] - 0.5 * f32(axis != 0)
-        y = position[particle, 1] - 0.5 * f32(axis != 1)
-        z = position[particle, 2] - 0.5 * f32(axis != 2)
-        _splat(momentum, axis, x, y, z, velocity[particle, axis])
-        _splat(mass, axis, x, y, z, 1.0)
+        gx = 0.0
+        gy = 0.0
+        gz = 0.0
+        if velocity.shape[1] > 3:
+            gx = velocity[particle, 3 * axis + 3]
+            gy = velocity[particle, 3 * axis + 4]
+            gz = velocity[particle, 3 * axis + 5]
+        _splat(momentum, mass, axis, position, particle, velocity[particle, axis], gx, gy, gz)
 
 
-@deposit_kernel(cost=8)
-def splat_count(particle: int, position: Array, counts: Array) -> None:
-    _splat(counts, 0, position[particle, 0] - 0.5, position[particle, 1] - 0.5, position[particle, 2] - 0.5, 1.0)
-
-
-@cell_kernel()
-def reset_faces(i: int, j: int, k: int, axis: int, momentum: Array, mass: Array, depth: Array) -> None:
-    momentum[axis, i, j, k] = 0.0
-    mass[axis, i, j, k] = 0.0
-    depth[axis, i, j, k] = u8(UNKNOWN)
-
-
-@cell_kernel()
-def accelerate(i: int, j: int, k: int, axis: int, kick: float, momentum: Array, mass: Array) -> None:
-    """Turn `mass` into the velocity that the particles gave, and `momentum` into that velocity plus `kick`."""
-    velocity = momentum[axis, i, j, k] / max(mass[axis, i, j, k], 1e-20)
-    mass[axis, i, j, k] = velocity
-    momentum[axis, i, j, k] = velocity + kick
+@cell_kernel(one_grid=True)
+def accelerate(i: int, j: int, k: int, mass: Array, kick: Array, momentum: Array, velocity: Array) -> None:
+    """Turn `momentum` into the velocity that the particles gave, and make `velocity` that plus `kick`."""
+    for axis in range(3):
+        given = momentum[axis, i, j, k] / max(mass[axis, i, j, k], 1e-20)
+        momentum[axis, i, j, k] = given
+        velocity[axis, i, j, k] = given + kick[axis]
 
 
 @item_kernel(cost=25)
-def add_sampled(particle: int, position: Array, grid: Array, keep: float, velocity: Array) -> None:
-    """velocity = keep velocity + the MAC grid's value at the particle."""
-    u, v, w = velocity_at(grid, position[particle, 0], position[particle, 1], position[particle, 2])
-    velocity[particle, 0] = keep * velocity[particle, 0] + u
-    velocity[particle, 1] = keep * velocity[particle, 1] + v
-    velocity[particle, 2] = keep * velocity[particle, 2] + w
+def sample_velocity(point: int, position: Array, grid: Array, velocity: Array) -> None:
+    u, v, w = velocity_at(grid, position[point, 0], position[point, 1], position[point, 2])
+    velocity[point, 0] = u
+    velocity[point, 1] = v
+    velocity[point, 2] = w
 
 
 @inline
-def _evict(terrain: Array, before: Array, x: float, y: float, z: float) -> Vector:
-    """The free point nearest to where a particle that an obstacle has covered was heading.
-
-    Cells that the obstacle has only just left come last: they lie on its far side.
-    """
-    best = 1e9
-    best_x = GONE
-    best_y = 0.0
-    best_z = 0.0
-    for i in range(max(i32(x) - 2, 1), min(i32(x) + 3, terrain.shape[0] - 1)):
-        for j in range(max(i32(y) - 2, 1), min(i32(y) + 3, terrain.shape[1] - 1)):
-            for k in range(max(i32(z) - 2, 1), min(i32(z) + 3, terrain.shape[2] - 1)):
-                if terrain[i, j, k] != SOLID:
-                    to_x = clamp(x, f32(i) + 0.1, f32(i) + 0.9)
-                    to_y = clamp(y, f32(j) + 0.1, f32(j) + 0.9)
-                    to_z = clamp(z, f32(k) + 0.1, f32(k) + 0.9)
-                    cost = (to_x - x) * (to_x - x) + (to_y - y) * (to_y - y) + (to_z - z) * (to_z - z)
-                    cost += 20.0 * f32(before[i, j, k] == SOLID)
-                    if cost < best:
-                        best = cost
-                        best_x = to_x
-                        best_y = to_y
-                        best_z = to_z
-    return best_x, best_y, best_z
+def _grip(level: Array, x: float, y: float, z: float) -> float:
+    """How far a particle goes with the grid: 1 in the liquid, and 0 for a drop too small for the grid to see."""
+    if level[0, i32(x), i32(y), i32(z)] > 0.0:
+        return 1.0
+    return clamp((centred_at(level, x, y, z) - _SPRAY) / (_BULK - _SPRAY), 0.0, 1.0)
 
 
-@item_kernel(cost=50)
-def advect(particle: int, flow: Array, dt: float, before: Array, terrain: Array, position: Array) -> None:
-    """A midpoint step through `flow`, while the terrain changes from `before`."""
+@item_kernel(cost=70)
+def follow(
+    particle: int,
+    position: Array,
+    level: Array,
+    change: Array,
+    keep: float,
+    flow: Array,
+    kick: Array,
+    dt: float,
+    velocity: Array,
+    moves: Array,
+) -> None:
+    """velocity = keep velocity + change. Then find the particle's move: a midpoint step through `flow`."""
     x = position[particle, 0]
     y = position[particle, 1]
     z = position[particle, 2]
+    grip = _grip(level, x, y, z)
+    du, dv, dw = velocity_at(change, x, y, z)
     u, v, w = velocity_at(flow, x, y, z)
     half = min(0.5 * dt, _TRUSTED_REACH / (max(abs(u), abs(v), abs(w)) + 1e-20))
     u, v, w = velocity_at(flow, x + half * u, y + half * v, z + half * w)
-    if terrain[i32(x), i32(y), i32(z)] == SOLID:
-        x, y, z = _evict(terrain, before, x + dt * u, y + dt * v, z + dt * w)
-    else:
-        x, y, z = slide(terrain, x, y, z, dt * u, dt * v, dt * w)
-    if x > 0.0:
-        x = GONE if terrain[i32(x), i32(y), i32(z)] == DRAIN else x
-    position[particle, 0] = x
-    position[particle, 1] = y
-    position[particle, 2] = z
+    free_u = (1.0 - grip) * (velocity[particle, 0] + kick[0])
+    free_v = (1.0 - grip) * (velocity[particle, 1] + kick[1])
+    free_w = (1.0 - grip) * (velocity[particle, 2] + kick[2])
+    velocity[particle, 0] = free_u + grip * (keep * velocity[particle, 0] + du)
+    velocity[particle, 1] = free_v + grip * (keep * velocity[particle, 1] + dv)
+    velocity[particle, 2] = free_w + grip * (keep * velocity[particle, 2] + dw)
+    moves[particle, 0] = dt * (free_u + grip * u)
+    moves[particle, 1] = dt * (free_v + grip * v)
+    moves[particle, 2] = dt * (free_w + grip * w)
 
 
 @inline
-def _air_in_row(cells: Array, i: int, j: int, k: int) -> int:
-    return (cells[i, j, k - 1] | cells[i, j, k] | cells[i, j, k + 1]) & AIR
+def _node(position: float, size: int, is_face: bool) -> tuple[float, float]:
+    """A node coordinate, and 0 if it had to be held within the grid, where the velocity has no slope."""
+    if is_face:
+        return face_node(position, size), 1.0
+    return centre_node(position, size), f32(position > 1.5 and position < f32(size) - 1.5)
 
 
-@inline
-def _air_in_plane(cells: Array, i: int, j: int, k: int) -> int:
-    return _air_in_row(cells, i, j - 1, k) | _air_in_row(cells, i, j, k) | _air_in_row(cells, i, j + 1, k)
-
-
-@inline
-def fullness(i: int, j: int, k: int, cells: Array, counts: Array) -> tuple[float, bool]:
-    """The particles' density over the rest density, allowing for solids; and whether air is near."""
-    room = f32(PER_CELL * 0.421875) * open_weight(cells, i, j, k, 1.0 / 6.0)  # a cell keeps (3/4)^3 of its own
-    air = _air_in_plane(cells, i - 1, j, k) | _air_in_plane(cells, i, j, k) | _air_in_plane(cells, i + 1, j, k)
-    return counts[0, i, j, k] / max(room, 1.0), air != 0
-
-
-@cell_kernel(cost=6)
-def crowding(i: int, j: int, k: int, cells: Array, counts: Array, out: Array) -> None:
-    """The share by which a cell should expand. Near air, a shortfall only means a cell that is partly full."""
-    density, near_air = fullness(i, j, k, cells, counts)
-    excess = density - 1.0
-    excess -= clamp(excess, -_DENSITY_NOISE, _DENSITY_NOISE)
-    out[i, j, k] = clamp(excess, 0.0 if near_air else -0.5, 1.0)
+@item_kernel(cost=40)
+def take_gradients(particle: int, position: Array, level: Array, grid: Array, velocity: Array) -> None:
+    """APIC's affine part (Jiang et al., 2015), which for trilinear weights is the interpolant's gradient."""
+    grip = _grip(level, position[particle, 0], position[particle, 1], position[particle, 2])
+    for axis in range(3):
+        x, along_x = _node(position[particle, 0], grid.shape[1], axis == 0)
+        y, along_y = _node(position[particle, 1], grid.shape[2], axis == 1)
+        z, along_z = _node(position[particle, 2], grid.shape[3], axis == 2)
+        _speed, gx, gy, gz = with_gradient(grid, axis, x, y, z)
+        velocity[particle, 3 * axis + 3] = grip * along_x * gx
+        velocity[particle, 3 * axis + 4] = grip * along_y * gy
+        velocity[particle, 3 * axis + 5] = grip * along_z * gz

@@ -5,7 +5,7 @@ cell's coupling to its lower neighbours. An empty `faces` stands for couplings o
 wherever the diagonal is, which is what drops air and solid cells from the stencil.
 """
 
-from .cells import AIR, FLUID, SOLID
+from .cells import AIR, FLUID, SHUT, SOLID
 from .language import Array, f32, f64, i64, inline
 from .launch import cell_kernel, item_kernel
 
@@ -47,31 +47,41 @@ def assemble(i: int, j: int, k: int, cells: Array, diagonal: Array, excess: Arra
     excess[i, j, k] = fluid * _count_neighbours(i, j, k, cells, AIR)
 
 
+@inline
+def _place(i: int, j: int, k: int, view: Array) -> int:
+    """Where a cell lies in a flat grid. A `view` is the three strides, then the place of cell (0, 0, 0)."""
+    return i64(i) * view[0] + i64(j) * view[1] + i64(k) * view[2] + view[3]
+
+
 @cell_kernel(cost=2, one_grid=True)
 def assemble_weighted(
     i: int,
     j: int,
     k: int,
     cells: Array,
-    openings: Array,
-    ghost: Array,
+    closure: Array,
+    view: Array,
+    channels: Array,
     diagonal: Array,
     excess: Array,
     unknowns: Array,
     faces: Array,
 ) -> None:
-    """The matrix for faces that are partly open, with `ghost` added to the diagonal."""
+    """The matrix for faces that are partly shut. `closure` is flat, and each axis's begins at its `channels`.
+
+    The couplings are multiples of a power of two, so they sum exactly, and a sealed region stays exactly singular.
+    """
     fluid = f32(cells[i, j, k] == FLUID)
     to_fluid = 0.0
-    to_air = ghost[i, j, k]
+    to_air = 0.0
     for axis in range(3):
         di = (axis == 0) * 1
         dj = (axis == 1) * 1
         dk = (axis == 2) * 1
         below = cells[i - di, j - dj, k - dk]
         above = cells[i + di, j + dj, k + dk]
-        lower = openings[axis, i, j, k]
-        upper = openings[axis, i + di, j + dj, k + dk]
+        lower = 1.0 - f32(closure[channels[axis] + _place(i, j, k, view)]) / f32(SHUT)
+        upper = 1.0 - f32(closure[channels[axis] + _place(i + di, j + dj, k + dk, view)]) / f32(SHUT)
         faces[axis, i, j, k] = fluid * lower * f32(below == FLUID)
         to_fluid += lower * f32(below == FLUID) + upper * f32(above == FLUID)
         to_air += lower * f32(below == AIR) + upper * f32(above == AIR)
@@ -80,10 +90,11 @@ def assemble_weighted(
     excess[i, j, k] = fluid * to_air
 
 
-@inline
-def _place(i: int, j: int, k: int, view: Array) -> int:
-    """Where a cell lies in a flat grid. A `view` is the three strides, then the place of cell (0, 0, 0)."""
-    return i64(i) * view[0] + i64(j) * view[1] + i64(k) * view[2] + view[3]
+@cell_kernel()
+def add_ghost(i: int, j: int, k: int, ghost: Array, view: Array, diagonal: Array, excess: Array) -> None:
+    if excess[i, j, k] > 0.0:
+        diagonal[i, j, k] += ghost[_place(i, j, k, view)]
+        excess[i, j, k] += ghost[_place(i, j, k, view)]
 
 
 @cell_kernel()

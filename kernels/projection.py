@@ -1,59 +1,76 @@
 """The MAC grid's side of the pressure projection.
 
-`motion` (3, nx, ny, nz) is each solid cell's velocity, and is empty when nothing moves. `depth` counts the
-layers between a face and the nearest that touches fluid.
+`closure` is as in `walls`. `level` (1, nx, ny, nz) is as in `level`, and is empty where the pressure is zero at
+the centres of air cells and not at the surface. `depth` counts the layers between a face and the nearest that
+touches fluid.
 """
 
-from .cells import FLUID, SOLID
+from .cells import AIR, DRAIN, FLUID, SOLID
 from .language import Array, f32, inline, u8
 from .launch import cell_kernel
+from .sampling import clamp
+from .walls import opening
 
 UNKNOWN = 255  # a depth
 
 
-@inline
-def _wall_speed(motion: Array, axis: int, i: int, j: int, k: int) -> float:
-    if motion.shape[0] == 0:
-        return 0.0
-    return motion[axis, i, j, k]
-
-
-@inline
-def _flux(cells: Array, motion: Array, axis: int, i: int, j: int, k: int, own: float) -> float:
-    """The velocity of the face shared with the neighbour (i, j, k): the wall's, if that is solid."""
-    return _wall_speed(motion, axis, i, j, k) if cells[i, j, k] == SOLID else own
-
-
-@cell_kernel(cost=2)
-def convergence(i: int, j: int, k: int, cells: Array, velocity: Array, motion: Array, out: Array) -> None:
+@cell_kernel(cost=2, one_grid=True)
+def convergence(i: int, j: int, k: int, cells: Array, closure: Array, velocity: Array, out: Array) -> None:
     """Minus the divergence: the right-hand side."""
     out[i, j, k] = (
-        _flux(cells, motion, 0, i - 1, j, k, velocity[0, i, j, k])
-        - _flux(cells, motion, 0, i + 1, j, k, velocity[0, i + 1, j, k])
-        + _flux(cells, motion, 1, i, j - 1, k, velocity[1, i, j, k])
-        - _flux(cells, motion, 1, i, j + 1, k, velocity[1, i, j + 1, k])
-        + _flux(cells, motion, 2, i, j, k - 1, velocity[2, i, j, k])
-        - _flux(cells, motion, 2, i, j, k + 1, velocity[2, i, j, k + 1])
+        opening(cells, closure, 0, i, j, k) * velocity[0, i, j, k]
+        - opening(cells, closure, 0, i + 1, j, k) * velocity[0, i + 1, j, k]
+        + opening(cells, closure, 1, i, j, k) * velocity[1, i, j, k]
+        - opening(cells, closure, 1, i, j + 1, k) * velocity[1, i, j + 1, k]
+        + opening(cells, closure, 2, i, j, k) * velocity[2, i, j, k]
+        - opening(cells, closure, 2, i, j, k + 1) * velocity[2, i, j, k + 1]
     )
 
 
-@cell_kernel(cost=3)
+@inline
+def _steepening(wet: float, dry: float, dry_terrain: int) -> float:
+    """One over the share of the way from a fluid cell to an air cell at which the surface lies (Gibou et al., 2002)."""
+    return 2.0 if dry_terrain == DRAIN else clamp((wet - dry) / max(wet, 1e-3), 0.02, 200.0)
+
+
+@inline
+def _ghost_term(cells: Array, terrain: Array, level: Array, own: float, i: int, j: int, k: int) -> float:
+    return f32(cells[i, j, k] == AIR) * (_steepening(own, level[0, i, j, k], terrain[i, j, k]) - 1.0)
+
+
+@cell_kernel(cost=4, one_grid=True)
+def ghost_terms(i: int, j: int, k: int, cells: Array, terrain: Array, closure: Array, level: Array, out: Array) -> None:
+    """What the surface's true place adds to a fluid cell's diagonal."""
+    own = level[0, i, j, k]
+    out[i, j, k] = (
+        opening(cells, closure, 0, i, j, k) * _ghost_term(cells, terrain, level, own, i - 1, j, k)
+        + opening(cells, closure, 0, i + 1, j, k) * _ghost_term(cells, terrain, level, own, i + 1, j, k)
+        + opening(cells, closure, 1, i, j, k) * _ghost_term(cells, terrain, level, own, i, j - 1, k)
+        + opening(cells, closure, 1, i, j + 1, k) * _ghost_term(cells, terrain, level, own, i, j + 1, k)
+        + opening(cells, closure, 2, i, j, k) * _ghost_term(cells, terrain, level, own, i, j, k - 1)
+        + opening(cells, closure, 2, i, j, k + 1) * _ghost_term(cells, terrain, level, own, i, j, k + 1)
+    )
+
+
+@cell_kernel(cost=4, one_grid=True)
 def subtract_gradient(
     i: int,
     j: int,
     k: int,
-    axis: int,
     cells: Array,
+    axis: int,
+    terrain: Array,
+    closure: Array,
+    level: Array,
     pressure: Array,
-    motion: Array,
     separates: bool,
     velocity: Array,
     depth: Array,
 ) -> None:
-    """Finish one component on the faces that touch fluid, and mark the others as unknown.
+    """Finish one component on the open faces and the domain's sides where they touch fluid. The rest are unknown.
 
-    If the fluid `separates`, a wall does not hold back what is leaving it under suction, as air would get
-    in there. Without that, liquid hangs from ceilings.
+    If the fluid `separates`, a side does not hold back what is leaving it under suction, as air would get in
+    there, and unknown faces keep their velocity. Without that, liquid hangs from ceilings.
     """
     a = i - (axis == 0) * 1
     b = j - (axis == 1) * 1
@@ -61,15 +78,23 @@ def subtract_gradient(
     lower = cells[a, b, c]
     upper = cells[i, j, k]
     own = velocity[axis, i, j, k]
-    value = own - (pressure[i, j, k] - pressure[a, b, c])
-    if lower == SOLID:
-        wall = _wall_speed(motion, axis, a, b, c)
-        value = max(own, wall) if separates and pressure[i, j, k] < 0.0 else wall
-    if upper == SOLID:
-        wall = _wall_speed(motion, axis, i, j, k)
-        value = min(own, wall) if separates and pressure[a, b, c] < 0.0 else wall
-    known = lower == FLUID or upper == FLUID
-    velocity[axis, i, j, k] = value if known else 0.0
+    rise = pressure[i, j, k] - pressure[a, b, c]
+    if level.shape[0] != 0:
+        upwards = _steepening(level[0, a, b, c], level[0, i, j, k], terrain[i, j, k])
+        downwards = _steepening(level[0, i, j, k], level[0, a, b, c], terrain[a, b, c])
+        rise *= upwards if upper == AIR else (downwards if lower == AIR else 1.0)
+    value = own - rise
+    known = opening(cells, closure, axis, i, j, k) > 0.0
+    index = i * (axis == 0) + j * (axis == 1) + k * (axis == 2)
+    last = cells.shape[0] * (axis == 0) + cells.shape[1] * (axis == 1) + cells.shape[2] * (axis == 2) - 1
+    if lower == SOLID and index == 1:
+        value = max(own, 0.0) if separates and rise < 0.0 else 0.0
+        known = True
+    if upper == SOLID and index == last:
+        value = min(own, 0.0) if separates and rise > 0.0 else 0.0
+        known = True
+    known = known and (lower == FLUID or upper == FLUID)
+    velocity[axis, i, j, k] = value if known else own * f32(separates)
     depth[axis, i, j, k] = u8(0 if known else UNKNOWN)
 
 
@@ -81,8 +106,11 @@ def _if_known(velocity: Array, depth: Array, axis: int, i: int, j: int, k: int, 
 
 
 @cell_kernel(cost=6)
-def extrapolate(i: int, j: int, k: int, axis: int, layer: int, velocity: Array, depth: Array) -> None:
-    """Give each unknown face the mean of its neighbours from earlier layers."""
+def extrapolate(i: int, j: int, k: int, axis: int, layer: int, mass: Array, velocity: Array, depth: Array) -> None:
+    """Give each unknown face the mean of its neighbours from earlier layers.
+
+    Failing that, one that has `mass`, if that is not empty, keeps its own velocity and joins this layer.
+    """
     if depth[axis, i, j, k] != UNKNOWN:
         return
     v0, n0 = _if_known(velocity, depth, axis, i - 1, j, k, layer)
@@ -95,29 +123,11 @@ def extrapolate(i: int, j: int, k: int, axis: int, layer: int, velocity: Array, 
     if count > 0.0:
         velocity[axis, i, j, k] = (v0 + v1 + v2 + v3 + v4 + v5) / count
         depth[axis, i, j, k] = u8(layer)
+    elif mass.shape[0] != 0 and mass[axis, i, j, k] > 0.0:
+        depth[axis, i, j, k] = u8(layer)
 
 
 @cell_kernel()
 def combine(i: int, j: int, k: int, axis: int, source: Array, weight: float, keep: float, target: Array) -> None:
     """target = keep target + weight source."""
     target[axis, i, j, k] = keep * target[axis, i, j, k] + weight * source[axis, i, j, k]
-
-
-@inline
-def _open_row(cells: Array, i: int, j: int, k: int, side: float) -> float:
-    return f32(cells[i, j, k] != SOLID) + side * (f32(cells[i, j, k - 1] != SOLID) + f32(cells[i, j, k + 1] != SOLID))
-
-
-@inline
-def _open_plane(cells: Array, i: int, j: int, k: int, side: float) -> float:
-    return _open_row(cells, i, j, k, side) + side * (
-        _open_row(cells, i, j - 1, k, side) + _open_row(cells, i, j + 1, k, side)
-    )
-
-
-@inline
-def open_weight(cells: Array, i: int, j: int, k: int, side: float) -> float:
-    """The sum over the window's cells that are not solid of the filter (side, 1, side) along each axis."""
-    return _open_plane(cells, i, j, k, side) + side * (
-        _open_plane(cells, i - 1, j, k, side) + _open_plane(cells, i + 1, j, k, side)
-    )

@@ -5,7 +5,7 @@ less 1. A MAC velocity (3, nx, ny, nz) holds each cell's three lower faces.
 """
 
 from .cells import DRAIN, SOLID
-from .language import Array, Vector, f32, i32, inline
+from .language import Array, Vector, f32, i32, inline, sqrt
 
 _CLEARANCE = 0.02  # cells between a stopped point and the wall
 
@@ -37,6 +37,56 @@ def interpolate(grid: Array, channel: int, x: float, y: float, z: float) -> floa
 
 
 @inline
+def _node_within(position: float, size: int) -> float:
+    return clamp(position, 0.0, f32(size - 1) - 0.001)
+
+
+@inline
+def interpolate_within(grid: Array, channel: int, x: float, y: float, z: float) -> float:
+    """As `interpolate`, for any point: beyond the grid it takes the value at the edge."""
+    return interpolate(
+        grid, channel, _node_within(x, grid.shape[1]), _node_within(y, grid.shape[2]), _node_within(z, grid.shape[3])
+    )
+
+
+@inline
+def _lerp_edge(grid: Array, channel: int, i: int, j: int, k: int, share: float) -> tuple[float, float]:
+    rise = grid[channel, i, j, k + 1] - grid[channel, i, j, k]
+    return grid[channel, i, j, k] + share * rise, rise
+
+
+@inline
+def with_gradient(grid: Array, channel: int, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+    """As `interpolate`, followed by the slope along each axis."""
+    i = i32(x)
+    j = i32(y)
+    k = i32(z)
+    along_x = x - f32(i)
+    along_y = y - f32(j)
+    along_z = z - f32(k)
+    a, rise_a = _lerp_edge(grid, channel, i, j, k, along_z)
+    b, rise_b = _lerp_edge(grid, channel, i, j + 1, k, along_z)
+    c, rise_c = _lerp_edge(grid, channel, i + 1, j, k, along_z)
+    d, rise_d = _lerp_edge(grid, channel, i + 1, j + 1, k, along_z)
+    near = a + along_y * (b - a)
+    far = c + along_y * (d - c)
+    near_rise = rise_a + along_y * (rise_b - rise_a)
+    far_rise = rise_c + along_y * (rise_d - rise_c)
+    return (
+        near + along_x * (far - near),
+        far - near,
+        b - a + along_x * (d - c - b + a),
+        near_rise + along_x * (far_rise - near_rise),
+    )
+
+
+@inline
+def length(x: float, y: float, z: float) -> float:
+    """Never zero, so that it can be divided by."""
+    return sqrt(x * x + y * y + z * z + 1e-20)
+
+
+@inline
 def centre_node(position: float, size: int) -> float:
     """The node coordinate of a position, held between the outermost cell centres."""
     return clamp(position - 0.5, 1.0, f32(size - 2))
@@ -56,6 +106,14 @@ def velocity_at(velocity: Array, x: float, y: float, z: float) -> Vector:
         interpolate(velocity, 0, face_node(x, velocity.shape[1]), cy, cz),
         interpolate(velocity, 1, cx, face_node(y, velocity.shape[2]), cz),
         interpolate(velocity, 2, cx, cy, face_node(z, velocity.shape[3])),
+    )
+
+
+@inline
+def centred_at(grid: Array, x: float, y: float, z: float) -> float:
+    """The value at a position of a grid (1, nx, ny, nz) of cell centres."""
+    return interpolate(
+        grid, 0, centre_node(x, grid.shape[1]), centre_node(y, grid.shape[2]), centre_node(z, grid.shape[3])
     )
 
 

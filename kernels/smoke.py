@@ -6,6 +6,7 @@ takes the mean of its two cells'. A field's `axis` is that of its faces, or `CEN
 """
 
 from .cells import AIR, FLUID, SOLID
+from .emission import block_coverage, outwards
 from .language import Array, Vector, f32, i32, inline, sqrt
 from .launch import cell_kernel
 from .sampling import centre_node, centre_velocity, clamp, face_node, interpolate, slide, velocity_at
@@ -167,14 +168,9 @@ def push_faces(i: int, j: int, k: int, axis: int, acceleration: Array, dt: float
 
 
 @inline
-def _covered(mask: Array, start: Array, terrain: Array, i: int, j: int, k: int) -> float:
-    """The share of a cell that an emitter covers. (i, j, k) is counted from `start`, and may be outside its box."""
-    count = 0
-    if min(min(i, j), k) >= 0 and 2 * i < mask.shape[0] and 2 * j < mask.shape[1] and 2 * k < mask.shape[2]:
-        if terrain[i + start[0], j + start[1], k + start[2]] == AIR:
-            for voxel in range(8):
-                count += mask[2 * i + (voxel >> 2), 2 * j + (voxel >> 1 & 1), 2 * k + (voxel & 1)] * 1
-    return f32(count) / 8.0
+def _covered(emitter: Array, start: Array, terrain: Array, i: int, j: int, k: int) -> float:
+    """The share of a free cell that an emitter covers. (i, j, k) is counted from `start`, and may be outside its box."""
+    return block_coverage(emitter, 2 * i, 2 * j, 2 * k) * f32(terrain[i + start[0], j + start[1], k + start[2]] == AIR)
 
 
 @cell_kernel(cost=10)
@@ -182,12 +178,13 @@ def emit_smoke(
     i: int,
     j: int,
     k: int,
-    mask: Array,
+    emitter: Array,
     start: Array,
     terrain: Array,
     amounts: Array,
     blows: bool,
     wind: Array,
+    normal_speed: float,
     smoke: Array,
     velocity: Array,
 ) -> None:
@@ -195,14 +192,19 @@ def emit_smoke(
     a = i + start[0]
     b = j + start[1]
     c = k + start[2]
-    share = _covered(mask, start, terrain, i, j, k)
+    share = _covered(emitter, start, terrain, i, j, k)
     for channel in range(2):
         if abs(share * amounts[channel]) > abs(smoke[channel, a, b, c]):
             smoke[channel, a, b, c] = share * amounts[channel]
     if blows:
         for axis in range(3):
-            below = _covered(mask, start, terrain, i - (axis == 0) * 1, j - (axis == 1) * 1, k - (axis == 2) * 1)
-            velocity[axis, a, b, c] += (share + below - share * below) * (wind[axis] - velocity[axis, a, b, c])
+            below = _covered(emitter, start, terrain, i - (axis == 0) * 1, j - (axis == 1) * 1, k - (axis == 2) * 1)
+            speed = wind[axis]
+            if normal_speed != 0.0:
+                x = f32(a) + 0.5 * f32(axis != 0)
+                nx, ny, nz = outwards(emitter, start, x, f32(b) + 0.5 * f32(axis != 1), f32(c) + 0.5 * f32(axis != 2))
+                speed += normal_speed * (nx if axis == 0 else (ny if axis == 1 else nz))
+            velocity[axis, a, b, c] += (share + below - share * below) * (speed - velocity[axis, a, b, c])
 
 
 @cell_kernel(cost=2)

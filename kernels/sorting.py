@@ -39,6 +39,8 @@ def _copy(
     for axis in range(3):
         new_position[to, axis] = position[source, axis]
         new_velocity[to, axis] = velocity[source, axis]
+    for column in range(3, velocity.shape[1]):
+        new_velocity[to, column] = velocity[source, column]
     new_ids[to] = ids[source]
 
 

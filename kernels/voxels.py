@@ -1,12 +1,12 @@
-"""Meshes to voxels, by where triangles cross the lines of sample points along each axis.
+"""Which sample points are inside a mesh, by where its triangles cross the lines of them along each axis.
 
 Vertices are int32, in `SUBDIVISIONS` to a sample spacing, with sample n at the coordinate n. Exact
 arithmetic means that a line through a shared edge meets exactly one of its triangles. Grids are flat, and
 have that many `samples` and those `strides` along each axis.
 """
 
-from .language import Array, Vector, atomic_add, atomic_max, f32, floor, i32, i64, inline, u8
-from .launch import cell_kernel, item_kernel
+from .language import Array, atomic_add, f32, floor, i32, i64, inline, u8
+from .launch import item_kernel
 from .sampling import clamp
 
 SUBDIVISIONS = 256
@@ -41,16 +41,11 @@ def cross_lines(
     axis: int,
     samples: Array,
     strides: Array,
-    marking: bool,
     counters: Array,
-    votes: Array,
-    shell: Array,
 ) -> None:
-    """Find where a triangle crosses the lines along `axis`. It is shared among `parts` items, by rows of lines.
+    """Count a triangle's crossings of the lines along `axis`, each at the next sample, or the spare one past the end.
 
-    At first, count each crossing at the next sample, or in the spare one past the end. When `marking`,
-    once the votes are in, note the triangle in `counters` at the samples on both sides; and if neither
-    is inside, put the nearer in the `shell`, so that walls thinner than a cell still divide the grid.
+    It is shared among `parts` items, by rows of lines.
     """
     triangle = item // parts
     u = (axis + 1) % 3
@@ -83,21 +78,8 @@ def cross_lines(
                 rise = f32(at_b) * f32(vertices[b, axis] - vertices[a, axis])
                 rise += f32(at_c) * f32(vertices[c, axis] - vertices[a, axis])
                 depth = (f32(vertices[a, axis]) + rise / f32(abs(area))) / f32(SUBDIVISIONS)
-                line = m * strides[u] + n * strides[v]
-                stride = strides[axis]
-                after = floor(depth) + 1.0
-                if not marking:
-                    sample = line + i32(clamp(after, 0.0, last + 1.0)) * stride
-                    atomic_add(counters, sample, 1 if area > 0 else _BACKWARD)
-                elif depth > -0.55 and depth < last + 0.55:
-                    below = line + i32(max(after - 1.0, 0.0)) * stride
-                    above = line + i32(min(after, last)) * stride
-                    atomic_max(counters, below, i32(triangle))
-                    atomic_max(counters, above, i32(triangle))
-                    if votes[below] != SEEN_INSIDE and votes[above] != SEEN_INSIDE:
-                        # A tie goes outwards, so that a plane on the domain's side takes none of its cells.
-                        tie = 0.49 if depth > 0.5 * last else 0.51
-                        shell[below if depth - (after - 1.0) < tie else above] = True
+                sample = m * strides[u] + n * strides[v] + i32(clamp(floor(depth) + 1.0, 0.0, last + 1.0)) * strides[axis]
+                atomic_add(counters, sample, 1 if area > 0 else _BACKWARD)
 
 
 @item_kernel(sums=2, cost=200)
@@ -130,37 +112,3 @@ def vote(line: int, axis: int, samples: Array, strides: Array, counters: Array, 
         if not odd:
             votes[sample] = u8(votes[sample] | (SEEN_INSIDE if winding != 0 else SEEN_OUTSIDE))
     return f32(total != 0), f32(odd)
-
-
-@inline
-def _offset(points: Array, a: int, b: int) -> Vector:
-    return points[b, 0] - points[a, 0], points[b, 1] - points[a, 1], points[b, 2] - points[a, 2]
-
-
-@cell_kernel(cost=4)
-def surface_motion(
-    i: int, j: int, k: int, nearby: Array, points: Array, triangles: Array, motion: Array, start: Array, out: Array
-) -> None:
-    """Give each cell that has a triangle `nearby` the velocity of that triangle under the cell's centre."""
-    triangle = nearby[i, j, k]
-    if triangle < 0:
-        return
-    a = triangles[triangle, 0]
-    b = triangles[triangle, 1]
-    c = triangles[triangle, 2]
-    ux, uy, uz = _offset(points, a, b)
-    vx, vy, vz = _offset(points, a, c)
-    px = f32(i + start[0]) + 0.5 - points[a, 0]
-    py = f32(j + start[1]) + 0.5 - points[a, 1]
-    pz = f32(k + start[2]) + 0.5 - points[a, 2]
-    uu = ux * ux + uy * uy + uz * uz
-    uv = ux * vx + uy * vy + uz * vz
-    vv = vx * vx + vy * vy + vz * vz
-    pu = px * ux + py * uy + pz * uz
-    pv = px * vx + py * vy + pz * vz
-    area = max(uu * vv - uv * uv, 1e-20)
-    at_b = clamp((pu * vv - pv * uv) / area, 0.0, 1.0)
-    at_c = clamp((pv * uu - pu * uv) / area, 0.0, 1.0 - at_b)
-    for axis in range(3):
-        velocity = (1.0 - at_b - at_c) * motion[a, axis] + at_b * motion[b, axis] + at_c * motion[c, axis]
-        out[axis, i + start[0], j + start[1], k + start[2]] = velocity

@@ -38,7 +38,16 @@ class Liquid(_DomainPanel, bpy.types.Panel):
     bl_idname = "PHYSICS_PT_tailrace_liquid"
     bl_label = "Liquid"
     kinds = ("LIQUID",)
-    shows = ("flip_ratio",)
+
+    def draw(self, context: Any) -> None:
+        layout, settings = self.split_layout(), context.object.tailrace.domain
+        layout.row().prop(settings, "transfer", expand=True)
+        row = layout.row()
+        row.active = settings.transfer == "FLIP"
+        row.prop(settings, "flip_ratio")
+        column = layout.column(align=True)
+        column.prop(settings, "surface_detail")
+        column.prop(settings, "surface_smoothing")
 
 
 class Smoke(_DomainPanel, bpy.types.Panel):
@@ -51,7 +60,7 @@ class Smoke(_DomainPanel, bpy.types.Panel):
 class Solver(_DomainPanel, bpy.types.Panel):
     bl_idname = "PHYSICS_PT_tailrace_solver"
     bl_label = "Solver"
-    shows = ("preconditioner", "n_ortho", "tolerance", "cfl", "max_substeps")
+    shows = ("boundaries", "preconditioner", "n_ortho", "tolerance", "cfl", "max_substeps")
 
 
 class Cache(_DomainPanel, bpy.types.Panel):

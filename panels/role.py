@@ -34,16 +34,22 @@ class Role(PhysicsPanel, bpy.types.Panel):
             _draw_domain(layout, context, obj)
         elif settings.role == "OBSTACLE":
             layout.prop(settings.obstacle, "is_hollow")
-        elif settings.role in EMITTERS:
-            column = layout.column()
-            column.use_property_decorate = settings.role == "INFLOW"
-            column.prop(settings.flow, "velocity")
-            if any(
-                other.tailrace.role == "DOMAIN" and other.tailrace.domain.kind == "SMOKE"
-                for other in context.scene.objects
-            ):
-                column.prop(settings.flow, "density")
-                column.prop(settings.flow, "temperature")
+            layout.prop(settings.obstacle, "friction")
+        else:
+            _draw_flow(layout, context, settings)
+
+
+def _draw_flow(layout: Any, context: Any, settings: Any) -> None:
+    column = layout.column()
+    column.use_property_decorate = settings.role != "FLUID"
+    names = {"FLUID": [], "INFLOW": ["is_on", "strength"], "OUTFLOW": ["is_on"]}[settings.role]
+    if settings.role in EMITTERS:
+        names += ["velocity", "normal_speed", "inherit"]
+        others = (other.tailrace for other in context.scene.objects)
+        if any(other.role == "DOMAIN" and other.domain.kind == "SMOKE" for other in others):
+            names += ["density", "temperature"]
+    for name in names:
+        column.prop(settings.flow, name)
 
 
 def _draw_domain(layout: Any, context: Any, domain: Any) -> None:
@@ -60,6 +66,9 @@ def _draw_domain(layout: Any, context: Any, domain: Any) -> None:
     column = layout.column(align=True)
     column.prop(settings, "frame_start")
     column.prop(settings, "frame_end")
+    column = layout.column()
+    column.use_property_decorate = True
+    column.prop(settings, "time_scale")
     layout.prop(settings, "collection")
     layout.separator()
     if not domains.has_emitter(context, domain):

@@ -35,7 +35,7 @@ def check(context: Any, domain: Any, machine: Machine) -> None:
         raise BakeError(f'"{domain.name}" would write nothing. Turn on Surface, Particles or Volume under Cache.')
     if machine.model or machine.device == "cuda":
         with tempfile.TemporaryDirectory(prefix="tailrace-") as folder:
-            start_worker("check", Job(domain.name, physics, [], 0, machine), Path(folder)).finish()
+            start_worker("check", Job(domain.name, physics, [], [], machine), Path(folder)).finish()
     caches.check_root(domain)
 
 

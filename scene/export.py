@@ -8,11 +8,15 @@ import numpy as np
 
 from ..bake import limits
 from ..bake.errors import BakeError
-from ..bake.job import Job, Machine, Physics, Pose, Track, store_mesh
+from ..bake.job import Job, Machine, Moment, Physics, Pose, Track, store_mesh
 from . import domains, geometry
 from .properties import VERSION
 
-_SETTINGS = {"LIQUID": ("flip_ratio",), "SMOKE": ("buoyancy", "weight", "vorticity", "dissipation", "cooling")}
+_SETTINGS = {
+    "LIQUID": ("transfer", "flip_ratio", "surface_detail", "surface_smoothing"),
+    "SMOKE": ("buoyancy", "weight", "vorticity", "dissipation", "cooling"),
+}
+_FLOW = ("normal_speed", "inherit", "strength", "density", "temperature", "is_on")
 
 
 def physics_of(context: Any, domain: Any) -> Physics:
@@ -24,7 +28,6 @@ def physics_of(context: Any, domain: Any) -> Physics:
     _check_finite(evaluated.matrix_world, domain, "transform", scene.frame_current)
     grid = domains.grid_of(evaluated, settings.resolution)
     limits.check_grid(domain.name, settings.kind, grid.cells)
-    gravity = np.array(scene.gravity) * scene.use_gravity
     outputs = [name for name in ("surface", "particles", "volume") if getattr(settings, f"write_{name}")]
     return Physics(
         kind=settings.kind,
@@ -33,7 +36,7 @@ def physics_of(context: Any, domain: Any) -> Physics:
         size=grid.size,
         metres=domains.metres_per_unit(scene),
         open_sides=list(settings.open_sides),
-        gravity=np.linalg.solve(domains.space_of(evaluated)[:3, :3], gravity).tolist(),
+        whole_cells=settings.boundaries == "WHOLE_CELL",
         frame_start=settings.frame_start,
         frame_time=scene.render.fps_base / scene.render.fps,
         preconditioner=settings.preconditioner.lower(),
@@ -47,10 +50,10 @@ def physics_of(context: Any, domain: Any) -> Physics:
 def export(context: Any, domain: Any, frames: range, machine: Machine, folder: Path) -> tuple[Job, list[str]]:
     """Write the meshes of those frames into `folder`. Returns the job, and warnings for the artist."""
     objects = domains.members(context, domain)
-    tracks = [Track(obj.name_full, obj.tailrace.role, obj.tailrace.obstacle.is_hollow, []) for obj in objects]
+    tracks = list(map(_empty_track, objects))
     read_again = {track.name for track in tracks}
     has_faces: set[str] = set()
-    spaces = []
+    spaces, moments = [], []
     with (
         geometry.evaluating(context, [domain, *objects]),
         contextlib.closing(geometry.step_through(context.scene, frames)) as steps,
@@ -62,9 +65,10 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
             spaces.append(domains.space_of(domain.evaluated_get(depsgraph)))
             _check_finite(spaces[-1], domain, "transform", frame)
             to_domain = np.linalg.inv(spaces[-1])
+            moments.append(_moment(domain.evaluated_get(depsgraph), depsgraph.scene_eval, to_domain, frame))
             for obj, track in zip(objects, tracks, strict=True):
-                if track.poses and (track.role == "FLUID"):
-                    track.poses.append(track.poses[0])
+                if len(track.poses) > 1 and track.role == "FLUID":  # its second frame gives the motion to inherit
+                    track.poses.append(track.poses[1])
                     continue
                 evaluated = obj.evaluated_get(depsgraph)
                 _check_finite(evaluated.matrix_world, obj, "transform", frame)
@@ -77,13 +81,8 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
                         read_again.discard(track.name)
                 else:
                     mesh = track.poses[-1].mesh
-                flow = evaluated.tailrace.flow
-                _check_finite([*flow.velocity, flow.density, flow.temperature], obj, "setting", frame)
-                matrix, velocity = (
-                    (to_domain @ np.array(evaluated.matrix_world))[:3],
-                    to_domain[:3, :3] @ np.array(flow.velocity),
-                )
-                track.poses.append(Pose(mesh, matrix.tolist(), velocity.tolist(), flow.density, flow.temperature))
+                matrix = (to_domain @ np.array(evaluated.matrix_world))[:3]
+                track.poses.append(Pose(mesh, matrix.tolist(), _flow(evaluated, to_domain, frame)))
 
     warnings = [
         f'"{track.name}" has no faces, so it takes no part. Give it some.'
@@ -96,8 +95,28 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
             "To slosh it, move an obstacle."
         )
     return Job(
-        domain.name, physics, [track for track in tracks if track.name in has_faces], len(frames), machine
+        domain.name, physics, [track for track in tracks if track.name in has_faces], moments, machine
     ), warnings
+
+
+def _empty_track(obj: Any) -> Track:
+    role, obstacle = obj.tailrace.role, obj.tailrace.obstacle
+    is_obstacle = role == "OBSTACLE"
+    return Track(obj.name_full, role, is_obstacle and obstacle.is_hollow, is_obstacle * obstacle.friction, [])
+
+
+def _moment(domain: Any, scene: Any, to_domain: Any, frame: int) -> Moment:
+    gravity, time_scale = np.array(scene.gravity) * scene.use_gravity, domain.tailrace.domain.time_scale
+    _check_finite([*gravity, time_scale], domain, "gravity or time scale", frame)
+    return Moment((to_domain[:3, :3] @ gravity).tolist(), time_scale)
+
+
+def _flow(obj: Any, to_domain: Any, frame: int) -> dict[str, Any]:
+    settings = obj.tailrace.flow
+    flow = {name: getattr(settings, name) for name in _FLOW}
+    _check_finite([*settings.velocity, *flow.values()], obj, "setting", frame)
+    flow["is_on"] = flow["is_on"] or obj.tailrace.role == "FLUID"
+    return flow | {"velocity": (to_domain[:3, :3] @ np.array(settings.velocity)).tolist()}
 
 
 def _check_finite(values: Any, obj: Any, what: str, frame: int) -> None:

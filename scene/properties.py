@@ -29,12 +29,33 @@ _RELATIVE_PATH = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) e
 
 
 class FlowSettings(bpy.types.PropertyGroup):
+    is_on: BoolProperty(name="On", description="Keyframe this to start and stop an inflow or an outflow", default=True)
+    strength: FloatProperty(
+        name="Strength",
+        description="Opens and closes the tap: scales a liquid's speed, and smoke's density and temperature",
+        default=1,
+        min=0,
+        soft_max=2,
+    )
     velocity: FloatVectorProperty(
         name="Velocity (m/s)",
         description="Velocity of what is emitted, in world space and metres a second, whatever the scene's units",
         subtype="XYZ",
         soft_min=-20,
         soft_max=20,
+    )
+    normal_speed: FloatProperty(
+        name="Along Normals (m/s)",
+        description="Speed straight out from each face, added to Velocity",
+        soft_min=-20,
+        soft_max=20,
+    )
+    inherit: FloatProperty(
+        name="Inherit Motion",
+        description="The share of the object's own velocity that is added to what it emits",
+        soft_min=0,
+        soft_max=1,
+        subtype="FACTOR",
     )
     density: FloatProperty(name="Density", description="Thickness of the smoke emitted", default=1, min=0, soft_max=10)
     temperature: FloatProperty(
@@ -50,6 +71,14 @@ class ObstacleSettings(bpy.types.PropertyGroup):
     is_hollow: BoolProperty(
         name="Hollow",
         description="Only the surface is solid, so that fluid can be inside a closed mesh, such as a room or a bottle",
+        options=_FIXED,
+    )
+    friction: FloatProperty(
+        name="Friction",
+        description="How much the surface drags the fluid beside it: 0 is slippery, 0.5 is rough, and at 1 nothing slips",
+        min=0,
+        max=1,
+        subtype="FACTOR",
         options=_FIXED,
     )
 
@@ -81,6 +110,13 @@ class DomainSettings(bpy.types.PropertyGroup):
     frame_end: IntProperty(
         name="End", description="The last frame to bake", default=100, min=-1048574, max=1048574, options=_FIXED
     )
+    time_scale: FloatProperty(
+        name="Time Scale",
+        description="Seconds of the simulation in a second of the scene. Under 1 is slow motion, and 0 freezes the fluid",
+        default=1,
+        min=0,
+        soft_max=4,
+    )
     open_sides: BoolVectorProperty(
         name="Open Sides",
         description="Fluid leaves through an open side. A closed side is a wall",
@@ -93,6 +129,15 @@ class DomainSettings(bpy.types.PropertyGroup):
         description="Use only the emitters, outflows and obstacles in this collection, not all in the view layer",
     )
 
+    transfer: EnumProperty(
+        name="Method",
+        description="How the liquid's particles and the grid exchange velocity",
+        items=[
+            ("FLIP", "FLIP", "Lively and splashy", 0),
+            ("APIC", "APIC", "Calm, with swirls that last. It takes more memory", 1),
+        ],
+        options=_FIXED,
+    )
     flip_ratio: FloatProperty(
         name="FLIP Ratio",
         description="Share of FLIP in the PIC/FLIP blend. Higher is livelier, and lower is calmer and thicker",
@@ -100,6 +145,22 @@ class DomainSettings(bpy.types.PropertyGroup):
         min=0,
         max=1,
         subtype="FACTOR",
+        options=_FIXED,
+    )
+    surface_detail: IntProperty(
+        name="Surface Detail",
+        description="Faces of the surface along a cell. More shows smaller drops, in larger files",
+        default=2,
+        min=1,
+        max=4,
+        options=_FIXED,
+    )
+    surface_smoothing: IntProperty(
+        name="Smoothing",
+        description="Passes of smoothing over the surface. More gives calmer water and rounder edges",
+        default=2,
+        min=0,
+        max=16,
         options=_FIXED,
     )
     buoyancy: FloatProperty(
@@ -143,6 +204,15 @@ class DomainSettings(bpy.types.PropertyGroup):
         options=_FIXED,
     )
 
+    boundaries: EnumProperty(
+        name="Boundaries",
+        description="How the pressure sees obstacles and the liquid's surface",
+        items=[
+            ("SUB_CELL", "Sub-Cell", "Where they truly lie, so that water lies flat and slides down slopes", 0),
+            ("WHOLE_CELL", "Whole Cells", "Each cell is all fluid, all air or all solid, as in Lan et al., ICML 2024", 1),
+        ],
+        options=_FIXED,
+    )
     preconditioner: EnumProperty(
         name="Preconditioner",
         description="How the pressure solver picks its steps. All reach the same tolerance, at different speeds",

@@ -13,17 +13,16 @@ from .matrix import Matrix
 from .regions import Regions
 from .workspace import Workspace
 
-_OPENING_STEPS = 1024
 # Orders of the axes, and how many times fewer rows each must give to pay for its scattered reads of the grid.
 _TURNS = {(0, 1, 2): 1.0, (0, 2, 1): 1.6, (1, 2, 0): 2.4}
 
 
 @dataclass(frozen=True)
 class SubCell:
-    """Boundaries that cut through cells. Both arrays are float32, over the same grid as the cells."""
+    """Boundaries that cut through cells, over the same grid as the cells. Either may be None."""
 
-    openings: Array  # (3, nx, ny, nz): the open share of each cell's lower faces, used to the nearest 1/1024
-    ghost: Array  # (nx, ny, nz): the ghost-fluid term that is added to the diagonal
+    closure: Array | None  # uint8 (3 or more, nx, ny, nz): how much of each lower face is shut, out of `SHUT`
+    ghost: Array | None  # float32: the ghost-fluid term that is added to the diagonal
 
 
 class System:
@@ -44,15 +43,16 @@ class System:
         poisson.cut_out(Spans.inside(shape, 0), cells.reshape(-1), self._view(cells, 1), self.cells, unknowns)
         spans = spans_of(unknowns)
         diagonal, excess = (workspace.zeros(name, shape, spans) for name in ("diagonal", "excess"))
-        if sub_cell is None:
+        view = self._view(cells, 1)
+        if sub_cell is None or sub_cell.closure is None:
             faces = device.empty((0, 0, 0, 0))
             poisson.assemble(spans, self.cells, diagonal, excess, unknowns)
         else:
-            # Rounded, the couplings sum exactly in float32, so that a sealed region stays exactly singular.
-            openings = np.stack([self._cut_out(sub_cell.openings[axis]) for axis in self.axes])
-            openings = np.rint(openings * _OPENING_STEPS) / _OPENING_STEPS
-            faces, ghost = workspace.zeros("faces", (3, *shape), spans), self._cut_out(sub_cell.ghost)
-            poisson.assemble_weighted(spans, self.cells, openings, ghost, diagonal, excess, unknowns, faces)
+            faces, closure = workspace.zeros("faces", (3, *shape), spans), sub_cell.closure.reshape(-1)
+            channels = tuple(axis * cells.size for axis in self.axes)
+            poisson.assemble_weighted(spans, self.cells, closure, view, channels, diagonal, excess, unknowns, faces)
+        if sub_cell is not None and sub_cell.ghost is not None:
+            poisson.add_ghost(spans, sub_cell.ghost.reshape(-1), view, diagonal, excess)
         self.matrix = Matrix(diagonal, faces, excess, unknowns, spans)
         self.regions = Regions(self.matrix)
 
@@ -69,10 +69,3 @@ class System:
         strides = grid.shape[1] * grid.shape[2], grid.shape[2], 1
         first = sum((low + ghosts - 1) * stride for low, stride in zip(self._origin, strides, strict=True))
         return *(strides[axis] for axis in self.axes), first
-
-    def _cut_out(self, grid: Array) -> Array:
-        box = (
-            slice(self._origin[axis], self._origin[axis] + size)
-            for axis, size in zip(self.axes, self.cells.shape, strict=True)
-        )
-        return grid.transpose(self.axes)[*box].copy()

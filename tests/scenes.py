@@ -1,6 +1,6 @@
 """Small simulations with no Blender, in cells and seconds."""
 
-from tailrace.fluid.bodies import Domain
+from tailrace.fluid.bodies import Domain, Frame
 from tailrace.fluid.liquid import Liquid, LiquidSettings
 from tailrace.fluid.simulation import Stepping
 from tailrace.fluid.smoke import Smoke, SmokeSettings
@@ -10,26 +10,28 @@ FRAME = 1 / 24
 CLOSED = (False,) * 6
 
 
-def _started(kind, settings, bodies, cells, open_sides, gravity):
-    simulation = kind(Domain(cells, open_sides, gravity), Stepping(3, 24, 1e-6), PressureSolver(None), settings)
-    simulation.scenery.begin_frame(bodies, FRAME)
+def _started(kind, settings, bodies, cells, open_sides, gravity, whole_cells=False):
+    simulation = kind(Domain(cells, open_sides, whole_cells), Stepping(3, 24, 1e-6), PressureSolver(None), settings)
+    simulation.stage(Frame(bodies, FRAME, tuple(map(float, gravity))))
     simulation.start()
     return simulation
 
 
-def liquid(bodies, cells=(24, 24, 24), open_sides=CLOSED, gravity=(0, 0, -200), flip_ratio=0.99):
-    return _started(Liquid, LiquidSettings(flip_ratio), bodies, cells, open_sides, gravity)
+def liquid(bodies, cells=(24, 24, 24), open_sides=CLOSED, gravity=(0, 0, -200), whole_cells=False, **settings):
+    return _started(Liquid, LiquidSettings(**settings), bodies, cells, open_sides, gravity, whole_cells)
 
 
-def smoke(bodies, cells=(24, 24, 24), open_sides=CLOSED, gravity=(0, 0, -200), **changes):
+def smoke(bodies, cells=(24, 24, 24), open_sides=CLOSED, gravity=(0, 0, -200), whole_cells=False, **changes):
     settings = {"buoyancy": 0.25, "weight": 0, "vorticity": 0, "dissipation": 0, "cooling": 0} | changes
-    return _started(Smoke, SmokeSettings(**settings), bodies, cells, open_sides, gravity)
+    return _started(Smoke, SmokeSettings(**settings), bodies, cells, open_sides, gravity, whole_cells)
+
+
+def advance(simulation, bodies):
+    return simulation.advance(Frame(bodies, FRAME, simulation.gravity))
 
 
 def run(simulation, bodies, frames):
     """`bodies` is a list, or gives one for each frame."""
     for frame in range(frames):
-        assert all(
-            solve.converged for solve in simulation.advance(bodies(frame) if callable(bodies) else bodies, FRAME)
-        )
+        assert all(solve.converged for solve in advance(simulation, bodies(frame) if callable(bodies) else bodies))
     return simulation

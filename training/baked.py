@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..fluid.bodies import Body, Domain
+from ..fluid.bodies import Body, Domain, Flow, Frame, Mesh
 from ..fluid.liquid import Liquid, LiquidSettings
 from ..fluid.simulation import Simulation, Stepping
 from ..fluid.smoke import Smoke, SmokeSettings
+from ..kernels.cells import FLUID
 from ..solver.pressure import PressureSolver
+from ..solver.system import SubCell
 from . import shapes
 from .generated import Problem
 
@@ -28,29 +30,35 @@ class Scene:
     open_sides: tuple[bool, ...] = (False,) * 6
 
 
-def body(role: str, mesh: shapes.Mesh, travel: Any = None, **emits: Any) -> Body:
-    """A body from a mesh whose coordinates begin at the domain's corner."""
-    vertices = (mesh[0] + 1).astype(np.float32)
-    moves = None if travel is None else np.full(vertices.shape, travel, np.float32)
-    return Body(role, role, np.ascontiguousarray(mesh[1], np.int32), vertices, moves, **emits)
+def body(role: str, mesh: shapes.Mesh, travel: Any = None, name: str = "", friction: float = 0.0, **emits: Any) -> Body:
+    """A body from a mesh whose coordinates begin at the domain's corner. It, or each vertex, moves by `travel`."""
+    own, matrix = Mesh(mesh[0].astype(np.float32), np.ascontiguousarray(mesh[1], np.int32)), np.eye(3, 4)
+    matrix[:, 3] = 1
+    flow, motion = Flow(**emits), {}
+    if np.ndim(travel) == 1:
+        motion = {"next_matrix": matrix + np.outer(travel, [0, 0, 0, 1])}
+    elif travel is not None:
+        motion = {"next_vertices": (own.vertices + travel).astype(np.float32)}
+    pours = role == "INFLOW" and not any(flow.velocity) and not flow.normal_speed
+    return Body(name or role, role, own, matrix, flow=flow, pours=pours, friction=friction, **motion)
 
 
-def record(scene: Scene, frames: list[int]) -> Iterator[Problem]:
+def record(scene: Scene, frames: list[int], whole_cells: bool = False) -> Iterator[Problem]:
     """Bake the scene, and yield the last system of each of those frames."""
-    domain = Domain(scene.cells, scene.open_sides, (0, 0, -9.81 * max(scene.cells) / _METRES))
+    domain, gravity = Domain(scene.cells, scene.open_sides, whole_cells), -9.81 * max(scene.cells) / _METRES
     arguments = domain, Stepping(cfl=4, max_substeps=8, tolerance=1e-3), PressureSolver(None, "multigrid")
     simulation: Simulation
-    simulation = (
-        Liquid(*arguments, LiquidSettings(0.99))
-        if scene.is_liquid
-        else Smoke(*arguments, SmokeSettings(0.5, 0, 4, 0, 0.3))
-    )
-    simulation.scenery.begin_frame(scene.bodies(0), _FRAME_TIME)
-    simulation.start()
-    for frame in range(1, max(frames) + 1):
-        simulation.advance(scene.bodies(frame - 1), _FRAME_TIME)
-        if frame in frames:
-            yield Problem(simulation.projection.cells.copy(), simulation.projection.rhs.copy())
+    simulation = Liquid(*arguments, LiquidSettings()) if scene.is_liquid else Smoke(*arguments, SmokeSettings(0.5, 0, 4, 0, 0.3))
+    for frame in range(max(frames)):
+        step = Frame(scene.bodies(frame), _FRAME_TIME, (0.0, 0.0, gravity))
+        if not frame:
+            simulation.stage(step)
+            simulation.start()
+        simulation.advance(step)
+        if frame + 1 in frames:
+            projection = simulation.projection
+            cut = SubCell(*(None if array is None else array.copy() for array in vars(projection.sub_cell).values()))
+            yield Problem(projection.cells.copy(), projection.rhs * (projection.cells == FLUID), None if whole_cells else cut)
 
 
 def random_scene(random: np.random.Generator, size: int, is_liquid: bool) -> Scene:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..kernels.cells import AIR, FLUID, SOLID
+from ..kernels.cells import AIR, FLUID, SHUT, SOLID
 from ..kernels.language import Array
 from ..solver.system import SubCell
 
@@ -40,7 +40,8 @@ def generate(random: np.random.Generator, shape: tuple[int, ...], kind: str, sub
     if sub_cell:
         for axis in range(3):
             openings[axis] *= np.clip(0.3 + (solid + np.roll(solid, 1, axis)) / 2, 0.05, 1)
-        cut = SubCell(openings, _ghost_term(cells, liquid, openings))
+        openings = np.rint(openings * SHUT) / SHUT
+        cut = SubCell((SHUT * (1 - openings)).astype(np.uint8), _ghost_term(cells, liquid, openings))
     return Problem(cells, space.divergence(openings), cut)
 
 
