@@ -7,8 +7,7 @@ from pathlib import Path
 
 from ..fluid.liquid import Liquid
 from ..fluid.simulation import BlowUpError, Simulation
-from ..kernels.cells import AIR, FLUID, SOLID
-from ..kernels.device import download
+from ..kernels.cells import AIR, SOLID
 from ..solver.pressure import Convergence
 from . import checkpoint, recording
 from .errors import BakeError
@@ -22,6 +21,7 @@ _CHECKPOINT_SHARE = 0.03  # of the bake's time, at most
 
 def bake(shot: Shot, report: Reporter, resume: bool) -> None:
     job, simulation = shot.job, shot.simulation()
+    simulation.projection.is_recording = bool(job.machine.record)
     done = 0
     if resume:
         done, state = checkpoint.load(job)
@@ -47,8 +47,8 @@ def bake(shot: Shot, report: Reporter, resume: bool) -> None:
                 "Look for an emitter or obstacle that is extremely fast, or raise Max Substeps."
             ) from None
         written = write_frame(shot, simulation, frame)
-        if job.machine.record and solves:
-            _record(simulation, Path(job.machine.record), f"{Path(job.cache).name}-{frame + 1:04d}")
+        if solves and (system := simulation.projection.recorded) and system["rhs"].any():
+            recording.save_system(Path(job.machine.record), f"{Path(job.cache).name}-{frame + 1:04d}", **system)
         for trouble in set(_troubles(simulation, solves)) - warned:
             warned.add(trouble)
             report(warning=f"{label}: {trouble}")
@@ -64,14 +64,6 @@ def bake(shot: Shot, report: Reporter, resume: bool) -> None:
             "particles": simulation.particles.count if isinstance(simulation, Liquid) else 0,
         }
         report(frames=frame + 1, statistics=statistics | written, compiling=False)
-
-
-def _record(simulation: Simulation, folder: Path, name: str) -> None:
-    cells = download(simulation.projection.cells)
-    rhs = download(simulation.projection.rhs) * (cells == FLUID)
-    if rhs.any():
-        cut = {part: download(grid) for part, grid in vars(simulation.projection.sub_cell).items() if grid is not None}
-        recording.save_system(folder, name, cells=cells, rhs=rhs, **cut)
 
 
 def _troubles(simulation: Simulation, solves: list[Convergence]) -> Iterator[str]:

@@ -104,7 +104,7 @@ class Sample:
 
     def load(self) -> tuple[Array, Array]:
         """As `solve` takes them. Every side of these scenes is closed, so the ghost layer says nothing."""
-        cells, rhs = (np.ascontiguousarray(grid[1:-1, 1:-1, 1:-1]) for grid in recording.load_system(self.path))
+        cells, rhs = (np.ascontiguousarray(grid[1:-1, 1:-1, 1:-1]) for grid in recording.load_system(self.path)[:2])
         return cells, rhs
 
 
@@ -114,5 +114,6 @@ def samples(case: Case, size: int, folder: Path) -> list[Sample]:
     paths = [folder / recording.PATTERN.replace("*", name) for name in names]
     if not all(path.exists() for path in paths):
         for name, problem in zip(names, record(case.build(size), case.frames), strict=True):
-            recording.save_system(folder, name, problem.cells, problem.rhs * (problem.cells == FLUID))
+            cut = {part: grid for part, grid in vars(problem.sub_cell).items() if grid is not None}
+            recording.save_system(folder, name, cells=problem.cells, rhs=problem.rhs, **cut)
     return [Sample(case, size, path) for path in paths]

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..kernels import contact, device
 from ..kernels import projection as kernels
+from ..kernels.cells import FLUID
 from ..kernels.language import Array, Vector
 from ..kernels.launch import Kernel, Spans
 from ..kernels.walls import displace
@@ -26,6 +27,8 @@ class Projection:
         self.rhs, self.pressure, self._spare, self._ghost = (device.zeros(domain.shape) for _ in range(4))
         self.depth = device.full((3, *domain.shape), kernels.UNKNOWN, np.uint8)
         self._spare_faces = nothing()
+        self.is_recording = False
+        self.recorded: dict[str, Array] = {}  # the last system, on the host: `cells`, `rhs`, and a `SubCell`'s fields
 
     def prepare(self, cells: Array, fluid: Spans, level: Array | None = None) -> None:
         """`fluid` covers the fluid cells, and no ghosts. A liquid passes its `level`."""
@@ -35,8 +38,8 @@ class Projection:
         self._closure = nothing(np.uint8) if whole_cells else walls.closure
         if self._level.size:
             kernels.ghost_terms(fluid, cells, walls.terrain, self._closure, self._level, self._ghost)
-        self.sub_cell = SubCell(self._closure if self._closure.size else None, self._ghost if self._level.size else None)
-        self.solver.prepare(cells, self.sub_cell)
+        self._sub_cell = SubCell(self._closure if self._closure.size else None, self._ghost if self._level.size else None)
+        self.solver.prepare(cells, self._sub_cell)
 
     def measure(self, velocity: Array) -> None:
         """Fill `rhs` with what flows into each cell, and what obstacles push there."""
@@ -48,6 +51,9 @@ class Projection:
 
     def project(self, velocity: Array, faces: Spans, separates: bool) -> Convergence:
         """Solve for `rhs` from the last pressure, and correct the `faces` that touch fluid. The others become unknown."""
+        if self.is_recording:
+            grids = {"cells": self.cells, "rhs": self.rhs * (self.cells == FLUID)} | vars(self._sub_cell)
+            self.recorded = {name: np.array(device.download(grid)) for name, grid in grids.items() if grid is not None}
         self.pressure, self._spare = self._spare, self.pressure
         self.pressure.fill(0)
         convergence = self.solver.solve(self.rhs, self.pressure, self.tolerance, guess=self._spare)

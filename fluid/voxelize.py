@@ -38,7 +38,7 @@ class Lattice:
     def distances(self, is_solid: bool, band: float, radius: float, bounds: tuple[float, ...] = _UNBOUNDED) -> Array:
         """(2, *size): up to `band`, with the parts thinner than twice `radius` swollen to that, and without.
 
-        Only a solid mesh has an inside. What lies on or beyond the box `bounds` does not swell.
+        Only a solid mesh has an inside. What lines a side of the box `bounds` does not swell.
         """
         if is_solid:
             self.find_inside()

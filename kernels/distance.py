@@ -174,6 +174,11 @@ def _is_buried(votes: Array, i: int, j: int, k: int) -> bool:
     return (around | votes[i + 1, j, k] | votes[i, j + 1, k] | votes[i, j, k + 1]) == SEEN_INSIDE
 
 
+@inline
+def _lines_side(bounds: Array, axis: int, position: float, normal: float) -> bool:
+    return abs(normal) > 0.95 and (position < bounds[axis] + 0.02 or position > bounds[axis + 3] - 0.02)
+
+
 @cell_kernel(cost=8)
 def thicken(
     i: int,
@@ -192,7 +197,8 @@ def thicken(
 ) -> None:
     """The distance to the mesh once its thin parts have swollen to twice `radius`, so that the lattice sees them.
 
-    How thin a part is shows in the `exact` distance just behind its surface. Nothing swells from beyond `bounds`.
+    How thin a part is shows in the `exact` distance just behind its surface. What lines a side of the box
+    `bounds`, such as a floor, does not swell into it.
     """
     distance = exact[0, i, j, k]
     swelling = 0.0
@@ -200,10 +206,11 @@ def thicken(
         triangle = keys[i, j, k] & ((1 << bits) - 1)
         b, c, _squared = _nearest(points, triangles, triangle, f32(i), f32(j), f32(k))
         x, y, z = _blend(points, triangles, triangle, b, c)
-        swelling = radius
+        nx, ny, nz = _normal(points, triangles, triangle)
+        is_side = _lines_side(bounds, 0, x, nx) or _lines_side(bounds, 1, y, ny) or _lines_side(bounds, 2, z, nz)
+        swelling = 0.0 if is_side else radius
         if not is_sheet:
             on_surface = abs(distance) < 0.05
-            nx, ny, nz = _normal(points, triangles, triangle)
             if not on_surface:
                 nx = (x - f32(i)) / distance
                 ny = (y - f32(j)) / distance
@@ -215,8 +222,6 @@ def thicken(
                     behind = interpolate_within(exact, 0, x + depth * nx, y + depth * ny, z + depth * nz)
                     wanted = max(wanted, behind / f32(probe))
                 swelling = min(swelling, wanted)
-        if min(x - bounds[0], y - bounds[1], z - bounds[2]) < 0.02 or max(x - bounds[3], y - bounds[4], z - bounds[5]) > -0.02:
-            swelling = 0.0
     if votes[i, j, k] == SEEN_INSIDE and _is_buried(votes, i, j, k):  # faces within overlapping parts are no surface
         distance = min(distance, -0.57)
     out[i, j, k] = distance - swelling

@@ -97,6 +97,18 @@ def add_ghost(i: int, j: int, k: int, ghost: Array, view: Array, diagonal: Array
         excess[i, j, k] += ghost[_place(i, j, k, view)]
 
 
+@cell_kernel(one_grid=True)
+def soften(i: int, j: int, k: int, cells: Array, diagonal: Array, r: Array, x: Array, is_input: bool) -> None:
+    """Fit a preconditioner that knows only whole cells to a diagonal that the surface has made larger.
+
+    Its input `x` is r scaled by the ratio of the two diagonals. Its output is scaled too, and the rest of r gets
+    a Jacobi step.
+    """
+    own = max(diagonal[i, j, k], 1e-6)
+    ratio = min((6.0 - _count_neighbours(i, j, k, cells, SOLID)) / own, 1.0)
+    x[i, j, k] = ratio * r[i, j, k] if is_input else ratio * x[i, j, k] + (1.0 - ratio) * r[i, j, k] / own
+
+
 @cell_kernel()
 def cut_out(i: int, j: int, k: int, grid: Array, view: Array, cells: Array, fluid: Array) -> None:
     kind = grid[_place(i, j, k, view)]

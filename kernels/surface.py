@@ -210,7 +210,7 @@ def meet_walls(n: int, terrain: Array, walls: Array, up: Array, points: Array) -
         ny /= slope
         nz /= slope
         distance += (x - a) * nx + (y - b) * ny + (z - c) * nz
-        way = clamp(distance + 0.02 - 0.2 * (modelled - gap), 0.0, 0.8)
+        way = clamp(distance + 0.02 - 0.15 * (modelled - gap), 0.0, 0.8)
         tilt = nx * up[0] + ny * up[1] + nz * up[2]
         lean = tilt * clamp(4.0 - 5.0 * abs(tilt), 0.0, 1.0)
         way /= 1.0 - lean * tilt

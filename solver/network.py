@@ -6,6 +6,7 @@ from ..kernels.convolution import mix
 from ..kernels.language import Array
 from ..kernels.launch import Spans
 from ..kernels.levels import pool, pool_mask, upsample
+from ..kernels.poisson import soften
 from .convolution import Convolutions
 from .image import Image
 from .matrix import coarser_shape
@@ -62,6 +63,20 @@ class Network:
         upsample(self._upsampled, self._coarse_x, self._r2)
         self._convolutions.apply(1, self._r2, x)
         mix(self._spans, self._wanted, self._x1, *self._mixture, x)
+
+
+class Softened:
+    """The network, for a system with a ghost-fluid surface. See `kernels.poisson.soften`."""
+
+    def __init__(self, network: Network, system: System, workspace: Workspace) -> None:
+        self._network, self._system = network, system
+        self._input = workspace.zeros("softened", system.matrix.shape, system.matrix.spans)
+
+    def apply(self, r: Array, x: Array) -> None:
+        known = self._system.matrix.spans, self._system.cells, self._system.matrix.diagonal, r
+        soften(*known, self._input, True)
+        self._network.apply(self._input, x)
+        soften(*known, x, False)
 
 
 def _upsampled_spans(coarse_support: Array, shape: tuple[int, ...], exact: bool) -> Spans:

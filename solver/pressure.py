@@ -10,7 +10,7 @@ from ..kernels.poisson import clear
 from . import multigrid
 from .cycle import Cycle
 from .model import Model, load_model
-from .network import Network
+from .network import Network, Softened
 from .psdo import PSDO, Preconditioner
 from .system import SubCell, System
 from .vcycle import vcycle
@@ -150,7 +150,8 @@ class PressureSolver:
             if self._name == "vcycle":
                 self._preconditioner = vcycle(system, self._model or load_model(), workspace)
             elif self._name == "network":
-                self._preconditioner = Network.of(system, self._model or load_model(), workspace)
+                network = Network.of(system, self._model or load_model(), workspace)
+                self._preconditioner = Softened(network, system, workspace) if system.has_ghost else network
             elif self._name == "multigrid":
                 self._preconditioner = Cycle(system.matrix, multigrid.PLANS, workspace)
             else:

@@ -10,7 +10,6 @@ from ..fluid.bodies import Body, Domain, Flow, Frame, Mesh
 from ..fluid.liquid import Liquid, LiquidSettings
 from ..fluid.simulation import Simulation, Stepping
 from ..fluid.smoke import Smoke, SmokeSettings
-from ..kernels.cells import FLUID
 from ..solver.pressure import PressureSolver
 from ..solver.system import SubCell
 from . import shapes
@@ -43,9 +42,9 @@ def body(role: str, mesh: shapes.Mesh, travel: Any = None, name: str = "", frict
     return Body(name or role, role, own, matrix, flow=flow, pours=pours, friction=friction, **motion)
 
 
-def record(scene: Scene, frames: list[int], whole_cells: bool = False) -> Iterator[Problem]:
+def record(scene: Scene, frames: list[int]) -> Iterator[Problem]:
     """Bake the scene, and yield the last system of each of those frames."""
-    domain, gravity = Domain(scene.cells, scene.open_sides, whole_cells), -9.81 * max(scene.cells) / _METRES
+    domain, gravity = Domain(scene.cells, scene.open_sides), -9.81 * max(scene.cells) / _METRES
     arguments = domain, Stepping(cfl=4, max_substeps=8, tolerance=1e-3), PressureSolver(None, "multigrid")
     simulation: Simulation
     simulation = Liquid(*arguments, LiquidSettings()) if scene.is_liquid else Smoke(*arguments, SmokeSettings(0.5, 0, 4, 0, 0.3))
@@ -54,11 +53,11 @@ def record(scene: Scene, frames: list[int], whole_cells: bool = False) -> Iterat
         if not frame:
             simulation.stage(step)
             simulation.start()
+        simulation.projection.is_recording = frame + 1 in frames
         simulation.advance(step)
         if frame + 1 in frames:
-            projection = simulation.projection
-            cut = SubCell(*(None if array is None else array.copy() for array in vars(projection.sub_cell).values()))
-            yield Problem(projection.cells.copy(), projection.rhs * (projection.cells == FLUID), None if whole_cells else cut)
+            system = simulation.projection.recorded
+            yield Problem(system["cells"], system["rhs"], SubCell(system.get("closure"), system.get("ghost")))
 
 
 def random_scene(random: np.random.Generator, size: int, is_liquid: bool) -> Scene:

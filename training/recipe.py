@@ -44,7 +44,7 @@ RITZ_STAGES = [
 ]
 _FINE_TUNING = [Stage(64, 30, (0.004, 0.0005))]
 _UNROLLED = {"network": (3, 4), "vcycle": (2, 3)}  # rounds, and steps in each: together about one whole solve
-_SUB_CELL_SHARE = {"network": 0.0, "vcycle": 0.4}
+_SUB_CELL_SHARE = {"network": 0.0, "vcycle": 0.7}
 _SYSTEMS_AT_ONCE = 3  # so that Adam does not see one system many times running
 _BAKES = 8
 

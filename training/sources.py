@@ -1,5 +1,6 @@
 """Where training systems come from."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
@@ -33,7 +34,8 @@ class Systems:
                 size, int(random.integers(self._bakes)) % math.ceil(self._bakes * min(64 / size, 1) ** 2)
             )
             if problems:
-                return problems[random.integers(len(problems))]
+                problem = problems[random.integers(len(problems))]
+                return problem if random.random() < sub_cell_share else dataclasses.replace(problem, sub_cell=None)
         return generated.draw(random, size, sub_cell_share)
 
     def _bake(self, size: int, number: int) -> list[Problem]:
