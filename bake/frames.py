@@ -85,7 +85,12 @@ def _troubles(simulation: Simulation, solves: list[Convergence]) -> Iterator[str
 def _check_emitters(shot: Shot, simulation: Simulation, report: Reporter) -> None:
     """Name the emitters that can never emit, and refuse a bake that has no other."""
     scenery = simulation.scenery
-    moves = {track.name: any((pose.mesh, pose.matrix) != (track.poses[0].mesh, track.poses[0].matrix) for pose in track.poses) for track in shot.job.tracks}
+    moves = {
+        track.name: any(
+            (pose.mesh, pose.matrix) != (track.poses[0].mesh, track.poses[0].matrix) for pose in track.poses
+        )
+        for track in shot.job.tracks
+    }
     bodies = shot.frame(0).bodies
     walls_move = any(moves[body.name] for body in bodies if body.role in ("OBSTACLE", "OUTFLOW"))
     emitters = [body for body in bodies if body.role in ("FLUID", "INFLOW")]

@@ -92,7 +92,9 @@ class Job:
         """The same for two jobs whose first `frames` frames are the same."""
         tracks = [asdict(replace(track, name="", poses=track.poses[:frames])) for track in self.tracks]
         moments = list(map(asdict, self.moments[:frames]))
-        return hashlib.sha256(json.dumps([asdict(self.physics), tracks, moments, self.machine.model]).encode()).hexdigest()
+        return hashlib.sha256(
+            json.dumps([asdict(self.physics), tracks, moments, self.machine.model]).encode()
+        ).hexdigest()
 
     def save(self, folder: Path) -> None:
         (folder / "job.json").write_text(json.dumps({"version": VERSION, **asdict(self)}), encoding="utf-8")

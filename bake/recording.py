@@ -39,6 +39,8 @@ def load_system(path: Path) -> tuple[NDArray[Any], NDArray[Any], SubCell]:
 
 
 def _sub_cell(stored: Any, shape: tuple[int, ...]) -> SubCell:
-    closure = np.minimum(stored["closure"][:3], SHUT).astype(np.uint8).reshape(3, *shape) if "closure" in stored else None
+    closure = (
+        np.minimum(stored["closure"][:3], SHUT).astype(np.uint8).reshape(3, *shape) if "closure" in stored else None
+    )
     ghost = np.asarray_chkfinite(stored["ghost"], np.float32, "C").reshape(shape) if "ghost" in stored else None
     return SubCell(closure, ghost)

@@ -46,7 +46,9 @@ def _write_surface(shot: Shot, liquid: Liquid, speeds: Array, path: Path) -> dic
 
 def _write_particles(shot: Shot, liquid: Liquid, speeds: Array, path: Path) -> dict[str, float]:
     particles = liquid.particles
-    stage, points = _stage_with(UsdGeom.Points, shot, download(particles.position), download(particles.velocity)[:, :3] * speeds)
+    stage, points = _stage_with(
+        UsdGeom.Points, shot, download(particles.position), download(particles.velocity)[:, :3] * speeds
+    )
     points.CreateWidthsAttr(
         Vt.FloatArray.FromNumpy(np.full(particles.count, _PARTICLE_WIDTH * shot.cell.min(), np.float32))
     )

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from ..bake import recording
-from ..kernels.cells import FLUID
 from ..kernels.language import Array
 from ..training import shapes
 from ..training.baked import Scene, body, record

@@ -35,7 +35,7 @@ class _Sampling:
 
 # A wall of that thickness covers the centre of one of any two neighbouring cells that it passes between.
 _WALL = _Sampling(1.0, 0.0, 0, 2.25, 0.62)
-_EMITTER = _Sampling(0.5, 0.25, 1, 1.5, 0.31)
+_EMITTER = _Sampling(0.5, 0.25, 1, 1.5, 0.25)
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,11 @@ class Fields:
         return made
 
     def is_solid(self, body: Body) -> bool:
-        return not body.hollow and len(body.mesh.triangles) > 0 and self.kept(("solid", body.mesh), lambda: encloses(body.mesh))
+        return (
+            not body.hollow
+            and len(body.mesh.triangles) > 0
+            and self.kept(("solid", body.mesh), lambda: encloses(body.mesh))
+        )
 
     def corners(self, body: Body, share: float) -> Array:
         """Points on the grid whose box holds the body's."""
@@ -109,7 +113,9 @@ class Fields:
                 velocity = lattice.spread((body.next_vertices - body.mesh.vertices) @ body.matrix_at(share)[:, :3].T)
         return Field(tuple(start.tolist()), tuple(stop.tolist()), values, velocity)
 
-    def _measure(self, body: Body, lattice: Lattice, sampling: _Sampling, spacing: float, bounds: Array | None) -> Array:
+    def _measure(
+        self, body: Body, lattice: Lattice, sampling: _Sampling, spacing: float, bounds: Array | None
+    ) -> Array:
         limits = () if bounds is None else (tuple(bounds.tolist()),)
         is_solid = sampling is _EMITTER or self.is_solid(body)
         values = lattice.distances(is_solid, sampling.band / spacing, sampling.radius / spacing, *limits)
@@ -117,7 +123,9 @@ class Fields:
         values *= np.float32(spacing)
         return values
 
-    def _moved(self, body: Body, share: float, sampling: _Sampling, origin: Array, size: tuple[int, ...]) -> Array | None:
+    def _moved(
+        self, body: Body, share: float, sampling: _Sampling, origin: Array, size: tuple[int, ...]
+    ) -> Array | None:
         """Read from a field in the body's own space. None unless it moves rigidly, and is small enough for one."""
         if body.next_matrix is None or body.next_vertices is not None or body.role == "FLUID":
             return None

@@ -43,6 +43,7 @@ class Liquid(Simulation):
         self.cells = device.full(shape, AIR, np.uint8)
         self.level = device.full((1, *shape), -level_kernels.DEEP, np.float32)
         self._density, self._correction = device.zeros(shape), device.zeros(shape)
+        self._owed = np.zeros(3)  # the gravity of the last half substep, which the particles have yet to feel
         self._touched = self._written = Spans.box((0, 0, 0), (0, 0, 0))
 
     def start(self) -> None:
@@ -62,8 +63,8 @@ class Liquid(Simulation):
         projection, faces = self.projection, self._faces
         if self._revision != self.scenery.revision:
             self._find_level()
-        x, y, z = ((self.last_dt + dt) / 2 * part for part in self.gravity)  # leapfrog: free fall is exact
-        kick = x, y, z
+        half_kick = dt / 2 * np.array(self.gravity)  # leapfrog: free fall is exact, whatever the substeps
+        kick, self._owed = tuple((self._owed + half_kick).tolist()), half_kick
         self._accelerate(kick)
         projection.prepare(self.cells, self._inside, self.level)
         projection.rub(self.velocity, faces, dt)
@@ -186,8 +187,10 @@ class Liquid(Simulation):
         return self.particles.count / kernels.PER_CELL
 
     def surface(self) -> surface.Surface:
-        walls, up = self.scenery.walls, self._up()
-        return surface.extract(self.particles, self._bulk(), walls, up, self.settings.surface_detail, self.velocity)
+        quality = self.settings.surface_detail, self.settings.surface_smoothing
+        return surface.extract(
+            self.particles, self._bulk(), self._density, self.scenery.walls, self._up(), *quality, self.velocity
+        )
 
     def volume(self, scale: Array) -> Volume:
         density = ((self._bulk()[0] - 0.5) * (2 * level_kernels.DEEP) + 0.5).clip(0, 1)
@@ -202,7 +205,7 @@ class Liquid(Simulation):
         own = {"position": particles.position, "velocity": particles.velocity, "ids": particles.ids}
         downloaded = {name: device.download(array) for name, array in (own | {"correction": self._correction}).items()}
         inflows = {"delivered": self.emission.delivered, "running": self.emission.running}
-        return super().state() | downloaded | inflows | {"next_id": np.array(particles.next_id)}
+        return super().state() | downloaded | inflows | {"next_id": np.array(particles.next_id), "owed": self._owed}
 
     def restore(self, state: dict[str, Array]) -> None:
         super().restore(state)
@@ -210,7 +213,7 @@ class Liquid(Simulation):
         particles.grow(len(state["ids"]))
         for name in ("position", "velocity", "ids"):
             getattr(particles, name)[...] = device.upload(state[name])
-        particles.next_id = int(state["next_id"])
+        particles.next_id, self._owed = int(state["next_id"]), state["owed"]
         self._correction[...] = device.upload(state["correction"])
         self.emission.delivered, self.emission.running = state["delivered"].copy(), state["running"].copy()
         self._locate()

@@ -38,7 +38,9 @@ class Projection:
         self._closure = nothing(np.uint8) if whole_cells else walls.closure
         if self._level.size:
             kernels.ghost_terms(fluid, cells, walls.terrain, self._closure, self._level, self._ghost)
-        self._sub_cell = SubCell(self._closure if self._closure.size else None, self._ghost if self._level.size else None)
+        self._sub_cell = SubCell(
+            self._closure if self._closure.size else None, self._ghost if self._level.size else None
+        )
         self.solver.prepare(cells, self._sub_cell)
 
     def measure(self, velocity: Array) -> None:
@@ -57,6 +59,10 @@ class Projection:
         self.pressure, self._spare = self._spare, self.pressure
         self.pressure.fill(0)
         convergence = self.solver.solve(self.rhs, self.pressure, self.tolerance, guess=self._spare)
+        if (
+            separates and (vented := self.vented()).size
+        ):  # no air can get into sealed liquid, so none of it is in suction
+            self.pressure += (self.cells == FLUID) * (1 - vented) * (np.float32(1e-6) - self.pressure.min())
         self._subtract_gradient(faces, self.pressure, separates, velocity)
         return convergence
 
@@ -79,7 +85,7 @@ class Projection:
         marks, grid = system.matrix.unknowns.astype(np.float64), device.zeros(self._domain.shape)
         system.regions.remove_means(marks)
         system.scatter(marks, grid)
-        return grid
+        return np.rint(grid)
 
     def extrapolate(self, velocity: Array, faces: Spans, layers: int, mass: Array | None = None) -> None:
         """Carry the velocity that many layers into air and solids. Faces with `mass` further than two keep their own."""

@@ -104,11 +104,15 @@ class Scenery:
             scenery.fields = self.fields
             scenery.begin_frame([only], self.duration)
         nx, ny, nz = (size // 2 for size in emitter.values.shape[1:])
-        covered = (emitter.values[0] < 0.125).reshape(nx, 2, ny, 2, nz, 2).any(axis=(1, 3, 5))
+        covered = (emitter.values[0] < 0.22).reshape(nx, 2, ny, 2, nz, 2).any(axis=(1, 3, 5))
         terrain = scenery.whole_cells()[emitter.box]
         return {kind for kind in (AIR, SOLID, DRAIN) if device.download((covered & (terrain == kind)).any())}
 
     def whole_cells(self) -> Array:
         """The terrain, with each cell whose centre is in an obstacle as SOLID."""
         walls = self.walls
-        return np.where(walls.closure[3] >= SHUT // 2, np.uint8(SOLID), walls.terrain) if walls.closure.size else walls.terrain
+        return (
+            np.where(walls.closure[3] >= SHUT // 2, np.uint8(SOLID), walls.terrain)
+            if walls.closure.size
+            else walls.terrain
+        )

@@ -37,7 +37,16 @@ def bulk(near: Spans, cells: Array, level: Array, walls: Walls, up: Vector, pass
     return second
 
 
-def extract(particles: Particles, fullness: Array, walls: Walls, up: Vector, detail: int, velocity: Array) -> Surface:
+def extract(
+    particles: Particles,
+    fullness: Array,
+    density: Array,
+    walls: Walls,
+    up: Vector,
+    detail: int,
+    passes: int,
+    velocity: Array,
+) -> Surface:
     import openvdb  # it comes with Blender, and nothing else here needs Blender
 
     outline = outline_of(fullness[0] > 0.001)
@@ -45,11 +54,11 @@ def extract(particles: Particles, fullness: Array, walls: Walls, up: Vector, det
         return Surface(np.empty((0, 3), np.float32), np.empty((0, 3), np.float32), np.empty((0, 4), np.int32), 0.0)
     start = np.maximum(np.array(outline.start) - 1, 1)
     stop = np.minimum(np.array(outline.stop) + 1, np.array(walls.terrain.shape) - 1)
-    field = device.empty((1, *((stop - start) * detail + 2).tolist()))
+    field = device.zeros((1, *((stop - start) * detail + 2).tolist()))
     voxels, lattice = Spans.box((0, 0, 0), field.shape[1:]), (tuple(start.tolist()), float(detail))
-    kernels.refine(voxels, fullness, *lattice, field[0])
-    particles.order.deposit(kernels.add_blobs, (particles.position, fullness, *lattice), field)
-    kernels.to_level_set(voxels, walls.distance, *lattice, field[0])
+    reach = max(1.0, 0.75 * passes**0.5)  # about as far as smoothing takes a corner in
+    particles.order.deposit(kernels.add_blobs, (particles.position, fullness, density[None], reach, *lattice), field)
+    kernels.to_level_set(voxels, fullness, walls.distance, *lattice, field[0])
 
     grid = openvdb.FloatGrid(float(np.float32(kernels.LIMIT)))
     grid.copyFromArray(device.download(field)[0])

@@ -80,7 +80,7 @@ class Walls:
         """Call it after adding the obstacles, and before the outflows."""
         boxes = [Spans.box([side.start for side in box], [side.stop for side in box]) for box in self._changed]
         for cells in boxes:
-            kernels.shut_faces(cells, self.distance, self._domain.whole_cells, self.closure)
+            kernels.shut_faces(cells, self.distance, self.closure)
         for cells in boxes:
             kernels.find_solids(cells, self.distance, self.closure, self._domain.whole_cells, self.terrain)
 

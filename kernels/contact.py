@@ -59,7 +59,9 @@ def glide(
             to_x, to_y, to_z = within(terrain, to_x, to_y, to_z)
             ahead, nx, ny, nz = with_gradient(walls, 0, to_x, to_y, to_z)
             tries = tries + 1 if ahead < 0.5 * GAP else 4
-        if ahead >= min(distance, 0.0) and length(to_x - x, to_y - y, to_z - z) < stride + (0.2 if distance >= 0.0 else 2.0):
+        if ahead >= min(distance, 0.0) and length(to_x - x, to_y - y, to_z - z) < stride + (
+            0.2 if distance >= 0.0 else 2.0
+        ):
             x = to_x
             y = to_y
             z = to_z
@@ -145,12 +147,18 @@ def travel(
             to_z = z
             if abs(u) + abs(v) + abs(w) > 0.0:
                 to_x, to_y, to_z, _touched = glide(terrain, still, x, y, z, dt * u, dt * v, dt * w)
-            to_x, to_y, to_z, touched = glide(terrain, walls, to_x, to_y, to_z, goal_x - to_x, goal_y - to_y, goal_z - to_z)
+            to_x, to_y, to_z, touched = glide(
+                terrain, walls, to_x, to_y, to_z, goal_x - to_x, goal_y - to_y, goal_z - to_z
+            )
             distance, nx, ny, nz = with_gradient(walls, 0, to_x, to_y, to_z)
             is_lost = distance < _BURIED
             if touched:
                 u, v, w = _wall_velocity(walls, still, motion, to_x, to_y, to_z)
-                into = (velocity[particle, 0] - u) * nx + (velocity[particle, 1] - v) * ny + (velocity[particle, 2] - w) * nz
+                into = (
+                    (velocity[particle, 0] - u) * nx
+                    + (velocity[particle, 1] - v) * ny
+                    + (velocity[particle, 2] - w) * nz
+                )
                 into = min(into, 0.0) / (nx * nx + ny * ny + nz * nz + 1e-6)
                 velocity[particle, 0] -= into * nx
                 velocity[particle, 1] -= into * ny
@@ -223,7 +231,9 @@ def confine(
                 wanted = max(leaving, 0.0)
             elif push < 0.0:
                 u, v, w = velocity_at(before, out_x, out_y, out_z)
-                wanted = max((u + kick[0] - wall_u) * nx + (v + kick[1] - wall_v) * ny + (w + kick[2] - wall_w) * nz, 0.0)
+                wanted = max(
+                    (u + kick[0] - wall_u) * nx + (v + kick[1] - wall_v) * ny + (w + kick[2] - wall_w) * nz, 0.0
+                )
         out[axis, i, j, k] += (wanted - leaving) * _component(axis, nx, ny, nz)
 
 

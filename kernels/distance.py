@@ -141,7 +141,9 @@ def find_nearest(
         for n in range(first_v, stop_v):
             off_v = max(low_v - f32(n), f32(n) - high_v, 0.0)
             plane = points[a, w] - slope_u * (f32(m) - points[a, u]) - slope_v * (f32(n) - points[a, v])
-            first, stop = _between(max(plane - thickness, low_w - reach), min(plane + thickness, high_w + reach), samples[w])
+            first, stop = _between(
+                max(plane - thickness, low_w - reach), min(plane + thickness, high_w + reach), samples[w]
+            )
             for o in range(first, stop):
                 off_w = max(low_w - f32(o), f32(o) - high_w, 0.0)
                 sample = m * strides[u] + n * strides[v] + o * strides[w]
@@ -158,7 +160,16 @@ def find_nearest(
 
 @cell_kernel(cost=4)
 def measure(
-    i: int, j: int, k: int, keys: Array, bits: int, points: Array, triangles: Array, votes: Array, band: float, out: Array
+    i: int,
+    j: int,
+    k: int,
+    keys: Array,
+    bits: int,
+    points: Array,
+    triangles: Array,
+    votes: Array,
+    band: float,
+    out: Array,
 ) -> None:
     """The signed distance, which is negative inside, and goes no further than `band`."""
     distance = band
@@ -170,8 +181,10 @@ def measure(
 
 @inline
 def _is_buried(votes: Array, i: int, j: int, k: int) -> bool:
-    around = votes[max(i - 1, 0), j, k] | votes[i, max(j - 1, 0), k] | votes[i, j, max(k - 1, 0)]
-    return (around | votes[i + 1, j, k] | votes[i, j + 1, k] | votes[i, j, k + 1]) == SEEN_INSIDE
+    around = 0
+    for corner in range(8):
+        around |= votes[abs(i + 2 * (corner & 1) - 1), abs(j + (corner & 2) - 1), abs(k + 2 * (corner >> 2) - 1)]
+    return around == SEEN_INSIDE
 
 
 @inline

@@ -12,6 +12,7 @@ from .particles import GONE, PER_CELL
 from .sampling import clamp, interpolate, interpolate_within, length, with_gradient
 
 _JITTER = 0.2  # cells: enough to hide the lattice, little enough to leave water smooth
+_RAMP = 2.1  # coverage a cell of distance: a little over 2, so that a voxel flush with a face is whole despite rounding
 _SEARCH = 0.25  # cells: the step in looking for an emitter's back
 
 
@@ -28,7 +29,7 @@ def coverage(emitter: Array, i: int, j: int, k: int) -> float:
     """The share of a voxel that an emitter covers. The voxel may lie outside its box."""
     if min(i, j, k) < 0 or i >= emitter.shape[1] or j >= emitter.shape[2] or k >= emitter.shape[3]:
         return 0.0
-    return clamp(0.5 - 2.0 * emitter[0, i, j, k], 0.0, 1.0)
+    return clamp(0.5 - _RAMP * emitter[0, i, j, k], 0.0, 1.0)
 
 
 @inline
@@ -93,7 +94,9 @@ def choose_voxels(
         distance, nx, ny, nz = with_gradient(walls, 0, x, y, z)
         if distance < GAP and length(nx, ny, nz) < 0.9:  # within a thin wall, there is no telling the sides apart
             distance = -1.0
-        share = min(share, 0.5 + 2.0 * distance)
+        if share < 1.0 and distance < 0.5:  # a voxel that is partly in the emitter could lie beyond the wall
+            share = f32(share > 0.5 and distance > GAP)
+        share = min(share, 0.5 + _RAMP * distance) if coverage(emitter, i, j, k) == 1.0 else share
     if density.shape[0] != 0 and density[a, b, c] > 0.6 * block_coverage(emitter, i & ~1, j & ~1, k & ~1):
         share = 0.0
     chosen[i, j, k] = share > _dither(i + 2 * start[0], j + 2 * start[1], k + 2 * start[2])

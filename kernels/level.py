@@ -46,7 +46,11 @@ def _room(terrain: Array, closure: Array, i: int, j: int, k: int) -> float:
 
 @inline
 def _room_in_row(terrain: Array, closure: Array, i: int, j: int, k: int) -> float:
-    return 4.0 * _room(terrain, closure, i, j, k) + _room(terrain, closure, i, j, k - 1) + _room(terrain, closure, i, j, k + 1)
+    return (
+        4.0 * _room(terrain, closure, i, j, k)
+        + _room(terrain, closure, i, j, k - 1)
+        + _room(terrain, closure, i, j, k + 1)
+    )
 
 
 @inline
@@ -130,7 +134,11 @@ def flatten(
     is_covered = density[i32(a), i32(b), i32(c)] > 0.5 and terrain[i32(a), i32(b), i32(c)] == AIR
     is_covered = is_covered and not is_cramped(closure, i32(a), i32(b), i32(c))
     is_covered = is_covered and a * up[0] + b * up[1] + c * up[2] > top + 1.4
-    inside = depth_in(emitter, start, x + (under - 0.25) * up[0], y + (under - 0.25) * up[1], z + (under - 0.25) * up[2])
+    inside = depth_in(
+        emitter, start, x + (under - 0.25) * up[0], y + (under - 0.25) * up[1], z + (under - 0.25) * up[2]
+    )
+    if under > 0.25:
+        inside = min(inside, depth_in(emitter, start, x, y, z))
     if not is_covered and inside > (-1.2 if is_cramped(closure, i, j, k) else -0.1):
         correction[i, j, k] = clamp(under, -DEEP, DEEP) - _measured_level(i, j, k, terrain, closure, density, up)
 

@@ -70,7 +70,16 @@ def span_columns(column: int, extents: Array, shape: Array, spans: Array) -> tup
 
 @inline
 def _add_row(
-    momentum: Array, mass: Array, axis: int, i: int, j: int, k: int, along: float, weight: float, low: float, high: float
+    momentum: Array,
+    mass: Array,
+    axis: int,
+    i: int,
+    j: int,
+    k: int,
+    along: float,
+    weight: float,
+    low: float,
+    high: float,
 ) -> None:
     upper = weight * along
     deposit(mass, axis, i, j, k, weight - upper)
@@ -81,7 +90,15 @@ def _add_row(
 
 @inline
 def _splat(
-    momentum: Array, mass: Array, axis: int, position: Array, particle: int, speed: float, gx: float, gy: float, gz: float
+    momentum: Array,
+    mass: Array,
+    axis: int,
+    position: Array,
+    particle: int,
+    speed: float,
+    gx: float,
+    gy: float,
+    gz: float,
 ) -> None:
     """The transpose of `interpolate`, for one component, which has that gradient."""
     x = position[particle, 0] - 0.5 * f32(axis != 0)

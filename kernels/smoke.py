@@ -20,6 +20,22 @@ def _ghost_node(position: float, size: int) -> float:
     return clamp(position - 0.5, 0.0, f32(size - 1) - 0.001)
 
 
+@inline
+def _sees_through_wall(terrain: Array, x: float, y: float, z: float) -> bool:
+    """Whether the eight cells round a point include a free one that touches the point's only by an edge or a corner."""
+    i = i32(_ghost_node(x, terrain.shape[0]))
+    j = i32(_ghost_node(y, terrain.shape[1]))
+    k = i32(_ghost_node(z, terrain.shape[2]))
+    free = 0
+    for bit in range(8):
+        free |= (terrain[i + (bit & 1), j + (bit >> 1 & 1), k + (bit >> 2)] != SOLID) * 1 << bit
+    reached = free & 1 << (i32(x) - i + 2 * (i32(y) - j) + 4 * (i32(z) - k))
+    for _ in range(4):
+        along_x = (reached & 0x55) << 1 | (reached & 0xAA) >> 1
+        reached |= free & (along_x | (reached & 0x33) << 2 | (reached & 0xCC) >> 2 | reached << 4 | reached >> 4)
+    return reached != free
+
+
 @cell_kernel(cost=50)
 def trace(
     i: int,
@@ -47,6 +63,10 @@ def trace(
         openness = 1.0
         if not (clear[i, j, k] and dt * max(abs(mid_u), abs(mid_v), abs(mid_w)) < reach):
             to_x, to_y, to_z = slide(terrain, x, y, z, time * mid_u, time * mid_v, time * mid_w)
+            if _sees_through_wall(terrain, to_x, to_y, to_z):
+                to_x = f32(i32(to_x)) + 0.5
+                to_y = f32(i32(to_y)) + 0.5
+                to_z = f32(i32(to_z)) + 0.5
             openness = interpolate(
                 room,
                 0,

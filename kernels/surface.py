@@ -6,7 +6,7 @@ voxels along a cell. Its voxel 0 is the rim, just outside the cell `start`.
 
 from .cells import AIR, FLUID, SOLID
 from .contact import within
-from .language import Array, Vector, deposit, f32, f64, i32, inline
+from .language import Array, Vector, deposit, f32, f64, i32, inline, sqrt
 from .launch import cell_kernel, deposit_kernel, item_kernel
 from .level import DEEP, is_near_air
 from .sampling import centre_node, centred_at, clamp, interpolate, interpolate_within, length, with_gradient
@@ -66,12 +66,6 @@ def _voxel_position(index: int, start: int, detail: float) -> float:
     return f32(start) + (f32(index) - 0.5) / detail
 
 
-@cell_kernel(cost=8)
-def refine(i: int, j: int, k: int, bulk: Array, start: Array, detail: float, field: Array) -> None:
-    x = _voxel_position(i, start[0], detail)
-    field[i, j, k] = centred_at(bulk, x, _voxel_position(j, start[1], detail), _voxel_position(k, start[2], detail))
-
-
 @inline
 def _voxels_near(position: float, start: int, detail: float, size: int) -> tuple[int, int]:
     first = i32((position - f32(start) - _BLOB_RADIUS) * detail + 1.5)
@@ -79,8 +73,14 @@ def _voxels_near(position: float, start: int, detail: float, size: int) -> tuple
 
 
 @deposit_kernel(cost=8)
-def add_blobs(particle: int, position: Array, bulk: Array, start: Array, detail: float, field: Array) -> None:
-    """Keep drops and thin sheets. A particle at the edge of the bulk gets no blob, which leaves calm water smooth."""
+def add_blobs(
+    particle: int, position: Array, bulk: Array, density: Array, reach: float, start: Array, detail: float, field: Array
+) -> None:
+    """Keep drops and thin sheets, which smoothing would lose.
+
+    The fewer its neighbours, the higher a blob, so that a lone drop and a sheet both come out as thin as the voxels
+    can show. A particle within `reach` of the bulk gets none, which leaves calm water smooth.
+    """
     x = position[particle, 0]
     y = position[particle, 1]
     z = position[particle, 2]
@@ -89,10 +89,11 @@ def add_blobs(particle: int, position: Array, bulk: Array, start: Array, detail:
     around, gx, gy, gz = with_gradient(
         bulk, 0, centre_node(x, bulk.shape[1]), centre_node(y, bulk.shape[2]), centre_node(z, bulk.shape[3])
     )
-    slope = length(gx, gy, gz)
+    slope = length(gx, gy, gz) / reach
     peak = max(around, centred_at(bulk, x + gx / slope, y + gy / slope, z + gz / slope))
     if peak < 0.6:
-        height = min((0.6 - peak) / 0.15, 1.0) * 0.8 / (1.0 + 16.0 * around)
+        crowd = centred_at(density, x, y, z)
+        height = min((0.6 - peak) / 0.1, 1.0) * max(1.0 / (1.0 + crowd * (6.0 + 13.0 * crowd)), 0.15)
         first_i, stop_i = _voxels_near(x, start[0], detail, field.shape[1])
         first_j, stop_j = _voxels_near(y, start[1], detail, field.shape[2])
         first_k, stop_k = _voxels_near(z, start[2], detail, field.shape[3])
@@ -106,15 +107,22 @@ def add_blobs(particle: int, position: Array, bulk: Array, start: Array, detail:
                     deposit(field, 0, i, j, k, height * falloff * falloff)
 
 
-@cell_kernel(cost=3)
-def to_level_set(i: int, j: int, k: int, walls: Array, start: Array, detail: float, field: Array) -> None:
-    """Negative inside, and constant away from the surface. Obstacles and the rim are outside, which closes the mesh."""
+@cell_kernel(cost=10)
+def to_level_set(i: int, j: int, k: int, bulk: Array, walls: Array, start: Array, detail: float, field: Array) -> None:
+    """Join the bulk to the blobs in `field`: negative inside, and constant away from the surface.
+
+    Obstacles and the rim are outside, which closes the mesh.
+    """
     rim = min(i, j, k) == 0 or i == field.shape[0] - 1 or j == field.shape[1] - 1 or k == field.shape[2] - 1
-    value = 0.5 - field[i, j, k]
+    x = _voxel_position(i, start[0], detail)
+    y = _voxel_position(j, start[1], detail)
+    z = _voxel_position(k, start[2], detail)
+    body = centred_at(bulk, x, y, z)
+    value = 0.5 - sqrt(
+        sqrt(body * body * body * body + field[i, j, k] * field[i, j, k] * field[i, j, k] * field[i, j, k])
+    )
     if walls.shape[0] != 0 and value < LIMIT:
-        x = _voxel_position(i, start[0], detail)
-        distance = interpolate(walls, 0, x, _voxel_position(j, start[1], detail), _voxel_position(k, start[2], detail))
-        value = max(value, -SLOPE * distance)
+        value = max(value, -SLOPE * interpolate(walls, 0, x, y, z))
     field[i, j, k] = clamp(value, 0.0001 if rim else -LIMIT, LIMIT)
 
 
@@ -170,7 +178,9 @@ def measure_volume(quad: int, quads: Array, points: Array, normals: Array) -> tu
     y = 0.5 * (uz * vx - ux * vz)
     z = 0.5 * (ux * vy - uy * vx)
     volume = x * _mean(points, quads, quad, 0) + y * _mean(points, quads, quad, 1) + z * _mean(points, quads, quad, 2)
-    growth = x * _mean(normals, quads, quad, 0) + y * _mean(normals, quads, quad, 1) + z * _mean(normals, quads, quad, 2)
+    growth = (
+        x * _mean(normals, quads, quad, 0) + y * _mean(normals, quads, quad, 1) + z * _mean(normals, quads, quad, 2)
+    )
     return f64(volume) / f64(3.0), f64(growth)
 
 
@@ -214,7 +224,9 @@ def meet_walls(n: int, terrain: Array, walls: Array, up: Array, points: Array) -
         tilt = nx * up[0] + ny * up[1] + nz * up[2]
         lean = tilt * clamp(4.0 - 5.0 * abs(tilt), 0.0, 1.0)
         way /= 1.0 - lean * tilt
-        x, y, z = within(terrain, x - way * (nx - lean * up[0]), y - way * (ny - lean * up[1]), z - way * (nz - lean * up[2]))
+        x, y, z = within(
+            terrain, x - way * (nx - lean * up[0]), y - way * (ny - lean * up[1]), z - way * (nz - lean * up[2])
+        )
         points[n, 0] = x
         points[n, 1] = y
         points[n, 2] = z

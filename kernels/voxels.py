@@ -78,7 +78,9 @@ def cross_lines(
                 rise = f32(at_b) * f32(vertices[b, axis] - vertices[a, axis])
                 rise += f32(at_c) * f32(vertices[c, axis] - vertices[a, axis])
                 depth = (f32(vertices[a, axis]) + rise / f32(abs(area))) / f32(SUBDIVISIONS)
-                sample = m * strides[u] + n * strides[v] + i32(clamp(floor(depth) + 1.0, 0.0, last + 1.0)) * strides[axis]
+                sample = (
+                    m * strides[u] + n * strides[v] + i32(clamp(floor(depth) + 1.0, 0.0, last + 1.0)) * strides[axis]
+                )
                 atomic_add(counters, sample, 1 if area > 0 else _BACKWARD)
 
 

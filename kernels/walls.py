@@ -18,7 +18,9 @@ _SLIT = 4  # an opening of less is shut, which keeps the matrix well conditioned
 @inline
 def opening(cells: Array, closure: Array, axis: int, i: int, j: int, k: int) -> float:
     """The open share of a cell's lower face."""
-    share = f32(cells[i, j, k] != SOLID) * f32(cells[i - (axis == 0) * 1, j - (axis == 1) * 1, k - (axis == 2) * 1] != SOLID)
+    share = f32(cells[i, j, k] != SOLID) * f32(
+        cells[i - (axis == 0) * 1, j - (axis == 1) * 1, k - (axis == 2) * 1] != SOLID
+    )
     if closure.shape[0] == 0:
         return share
     return share * (1.0 - f32(closure[axis, i, j, k]) / f32(SHUT))
@@ -96,17 +98,17 @@ def _corner(walls: Array, i: int, j: int, k: int, corner: int) -> float:
 
 
 @cell_kernel(cost=15)
-def shut_faces(i: int, j: int, k: int, walls: Array, whole_cells: bool, closure: Array) -> None:
+def shut_faces(i: int, j: int, k: int, walls: Array, closure: Array) -> None:
     inside = 0.0
     outside = 0.0
     for corner in range(8):
         inside += max(-_corner(walls, i, j, k, corner), 0.0)
         outside += max(_corner(walls, i, j, k, corner), 0.0)
     share = inside / max(inside + outside, 1e-20) if outside > 0.0 else 1.0
-    closure[3, i, j, k] = u8(f32(SHUT) * (f32(share >= 0.5) if whole_cells else share))
+    closure[3, i, j, k] = u8(f32(SHUT) * share)
     for axis in range(3):
         shut = 0
-        if share > 0.0 and not whole_cells:
+        if share > 0.0:
             u = 1 << (axis + 1) % 3
             v = 1 << (axis + 2) % 3
             a = _corner(walls, i, j, k, 0)

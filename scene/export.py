@@ -94,9 +94,7 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
             f'The domain "{domain.name}" moves. The fluid goes with it and feels no force from that. '
             "To slosh it, move an obstacle."
         )
-    return Job(
-        domain.name, physics, [track for track in tracks if track.name in has_faces], moments, machine
-    ), warnings
+    return Job(domain.name, physics, [track for track in tracks if track.name in has_faces], moments, machine), warnings
 
 
 def _empty_track(obj: Any) -> Track:

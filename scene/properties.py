@@ -209,7 +209,12 @@ class DomainSettings(bpy.types.PropertyGroup):
         description="How the pressure sees obstacles and the liquid's surface",
         items=[
             ("SUB_CELL", "Sub-Cell", "Where they truly lie, so that water lies flat and slides down slopes", 0),
-            ("WHOLE_CELL", "Whole Cells", "Each cell is all fluid, all air or all solid, as in Lan et al., ICML 2024", 1),
+            (
+                "WHOLE_CELL",
+                "Whole Cells",
+                "Each cell is all fluid, all air or all solid, as in Lan et al., ICML 2024",
+                1,
+            ),
         ],
         options=_FIXED,
     )

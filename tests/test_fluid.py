@@ -4,7 +4,7 @@ import collections
 
 import numpy as np
 import pytest
-from scenes import FRAME, liquid, run, smoke
+from scenes import FRAME, advance, liquid, run, smoke
 
 from tailrace.fluid.simulation import BlowUpError
 from tailrace.kernels import cpu
@@ -33,13 +33,12 @@ def test_free_fall_is_exact():
     np.testing.assert_allclose(moved, (6 * time, 0, -100 * time**2), atol=0.02)
 
 
-def test_still_water_stays_still_and_flat_round_an_obstacle():
+@pytest.mark.parametrize(("whole_cells", "depths"), [(False, np.arange(9.5, 0, -1)), (True, np.arange(10, 0, -1))])
+def test_still_water_stays_still_and_flat_round_an_obstacle(whole_cells, depths):
     bodies = [body("FLUID", shapes.box((0, 0, 0), (24, 24, 10))), body("OBSTACLE", shapes.ball((12, 12, 4), 4))]
-    simulation = run(liquid(bodies), bodies, 24)
+    simulation = run(liquid(bodies, whole_cells=whole_cells), bodies, 24)
     assert simulation.top_speed() < 0.01
-    np.testing.assert_allclose(
-        simulation.projection.pressure[2, 2, 1:11], 200 * FRAME * np.arange(10, 0, -1), rtol=1e-4
-    )
+    np.testing.assert_allclose(simulation.projection.pressure[2, 2, 1:11], 200 * FRAME * depths, rtol=1e-4)
     surface = simulation.surface()
     top = surface.points[(surface.points[:, 2] > 10.5) & (np.abs(surface.points[:, :2] - 13) < 11).all(axis=1), 2]
     assert abs(top.mean() - 11) < 0.05 and top.std() < 0.02
@@ -53,12 +52,12 @@ def test_a_dam_break_keeps_its_particles_its_volume_and_a_closed_surface():
     assert is_closed(surface) and surface.points[:, 0].max() > 40.9 and np.abs(surface.velocities).max() > 30
     surface = run(simulation, bodies, 104).surface()
     assert simulation.particles.count == 8 * 14 * 24 * 26 == len(set(simulation.particles.ids))
-    assert is_closed(surface) and enclosed_volume(surface) == pytest.approx(14 * 24 * 26, rel=0.06)
+    assert is_closed(surface) and enclosed_volume(surface) == pytest.approx(14 * 24 * 26, rel=0.02)
 
 
 def test_no_particle_moves_further_than_the_cfl_number():
     bodies = [body("FLUID", shapes.box((2, 8, 8), (8, 14, 14)), velocity=(24 * 20, 0, 0))]
-    assert len(liquid(bodies, (40, 24, 24), gravity=(0, 0, 0)).advance(bodies, FRAME)) == 7
+    assert len(advance(liquid(bodies, (40, 24, 24), gravity=(0, 0, 0)), bodies)) == 7
 
 
 def test_pic_loses_energy_that_flip_keeps():
@@ -69,6 +68,33 @@ def test_pic_loses_energy_that_flip_keeps():
     runs = (run(liquid(bodies, (12, 12, 12), gravity=(0, 0, 0), flip_ratio=ratio), bodies, 12) for ratio in (0, 0.99))
     pic, flip = (np.square(simulation.velocity).sum() for simulation in runs)
     assert pic < flip / 2
+
+
+def test_apic_keeps_a_swirl_that_pic_loses():
+    bodies, spins = [body("FLUID", shapes.ball((12, 12, 12), 8))], []
+    for settings in ({"transfer": "APIC"}, {"flip_ratio": 0}):
+        simulation = liquid(bodies, gravity=(0, 0, 0), **settings)
+        state = simulation.state()
+        state["velocity"][:, :3] = np.cross((0, 0, 0.5), state["position"] - 13)
+        simulation = liquid([], gravity=(0, 0, 0), **settings)
+        simulation.restore(state)
+        before, particles = np.cross(state["position"] - 13, state["velocity"][:, :3])[:, 2].sum(), simulation.particles
+        run(simulation, bodies, 24)
+        spins.append(np.cross(particles.position - 13, particles.velocity[:, :3])[:, 2].sum() / before)
+    assert spins[0] > 0.85 and spins[1] < spins[0] - 0.1
+
+
+def test_an_emitter_has_its_volume_and_a_tiny_one_still_emits():
+    assert liquid([body("FLUID", shapes.box((0, 0, 0), (20.2, 24, 6.37)))]).content() == pytest.approx(
+        3088.2, rel=0.003
+    )
+    assert 1 <= liquid([body("FLUID", shapes.ball((12.3, 11.6, 10.9), 0.01))]).particles.count <= 8
+
+
+def test_a_thin_sheet_keeps_a_surface_with_no_holes():
+    surface = liquid([body("FLUID", shapes.box((4, 4, 12), (20, 20, 12.5)))]).surface()
+    assert len(surface.points) - len(surface.quads) == 2 and np.ptp(surface.points[:, 0]) > 15
+    assert enclosed_volume(surface) == pytest.approx(128, rel=0.3)
 
 
 @pytest.mark.parametrize("thickness", [0, 4])
@@ -133,7 +159,7 @@ def test_the_thread_count_changes_nothing(make):
 def test_a_blow_up_is_caught(make):
     bodies = [body("INFLOW", shapes.ball((12, 12, 12), 4), velocity=(1e20, 0, 0))]
     with pytest.raises(BlowUpError):
-        make(bodies).advance(bodies, FRAME)
+        advance(make(bodies), bodies)
 
 
 def height_of(simulation):

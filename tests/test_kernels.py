@@ -4,26 +4,21 @@ import itertools
 
 import numpy as np
 import pytest
-import scenes
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 from twins import NEIGHBOURS, random_cells
 
-from tailrace.fluid import emission, surface
-from tailrace.fluid.bodies import Domain
 from tailrace.fluid.particles import Particles
-from tailrace.fluid.scenery import Scenery
-from tailrace.fluid.voxelize import Voxels
+from tailrace.fluid.walls import nothing
 from tailrace.kernels import cells as cell_kernels
+from tailrace.kernels import contact, emission, projection, smoke
+from tailrace.kernels import level as level_kernels
 from tailrace.kernels import particles as particle_kernels
-from tailrace.kernels import projection, smoke
 from tailrace.kernels import surface as surface_kernels
-from tailrace.kernels.cells import AIR, FLUID, SOLID
+from tailrace.kernels.cells import AIR, FLUID, SHUT, SOLID
 from tailrace.kernels.launch import Spans
 from tailrace.kernels.maxima import largest_magnitudes
-from tailrace.training import shapes
-from tailrace.training.baked import body
 
 SHAPE = (9, 37, 8)
 INSIDE = (slice(1, -1),) * 3
@@ -38,11 +33,11 @@ def walled(shares=(0.7, 0.15, 0.15)):
     return np.pad(random_cells(1, np.subtract(SHAPE, 2), shares), 1, constant_values=SOLID)
 
 
-def scattered(count=3000):
-    particles = Particles(SHAPE)
-    position, velocity, ids = particles.grow(count)
-    position[:] = np.random.default_rng(0).uniform(1.001, np.subtract(SHAPE, 1.001), (count, 3))
-    velocity[:], ids[:] = noise(count, 3), np.arange(count)
+def scattered(count=3000, affine=False):
+    particles = Particles(SHAPE, affine)
+    position, velocity = particles.grow(count)
+    position[:] = np.random.default_rng(0).uniform(1.01, np.subtract(SHAPE, 1.01), (count, 3))
+    velocity[:] = noise(*velocity.shape)
     particles.sort()
     return particles
 
@@ -56,11 +51,15 @@ def sample(velocity, points):
     return np.stack(components, axis=1)
 
 
-def splat(nodes, amounts):
+def splat(nodes, amounts, slopes=0):
     grid = np.zeros(SHAPE)
     for corner in itertools.product((0, 1), repeat=3):
         node = np.floor(nodes).astype(int) + corner
-        np.add.at(grid, tuple(node.T), amounts * (1 - np.abs(nodes - node)).prod(axis=1))
+        np.add.at(
+            grid,
+            tuple(node.T),
+            (amounts + (slopes * (node - nodes)).sum(axis=1)) * (1 - np.abs(nodes - node)).prod(axis=1),
+        )
     return grid
 
 
@@ -87,29 +86,31 @@ def test_outline_and_largest_magnitudes():
     )
 
 
-def test_marking_fluid_and_the_spans_round_it():
-    particles, cells, columns = scattered(12), walled((0, 0.8, 0.2)), SHAPE[0] * SHAPE[1]
+def test_the_spans_round_the_particles():
+    particles, columns = scattered(12), SHAPE[0] * SHAPE[1]
     held = np.zeros(SHAPE, bool)
     held[tuple(particles.position.astype(int).T)] = True
-    expected = np.where(held & (cells == AIR), FLUID, cells)
     extents, spans = np.zeros(2 * columns + 1, np.int32), np.empty((3, columns, 4), np.int32)
-    particle_kernels.mark_fluid(particles.count, particles.position, particles.velocity, cells, extents)
-    *_, speed = particle_kernels.span_columns(columns, extents, SHAPE, spans)
-    np.testing.assert_array_equal(cells, expected)
+    particle_kernels.measure_columns(particles.count, particles.position, particles.velocity, SHAPE, extents)
+    _, speed = particle_kernels.span_columns(columns, extents, SHAPE, spans)
     assert speed == pytest.approx(np.linalg.norm(particles.velocity, axis=1).max(), abs=1 / 16)
 
     near = ndimage.binary_dilation(held, np.ones((7, 7, 7)))
-    for table, mask, first in zip(spans, (held, near, near), (0, 0, 1), strict=True):
-        between = np.maximum.accumulate(mask, 2) & np.maximum.accumulate(mask[..., ::-1], 2)[..., ::-1]
+    between = np.argwhere(np.maximum.accumulate(near, 2) & np.maximum.accumulate(near[..., ::-1], 2)[..., ::-1])
+    for table, (first, last) in zip(spans, ((0, 0), (1, 0), (1, 1)), strict=True):
         covered = [(i, j, k) for i, j, start, stop in table for k in range(start, stop)]
-        assert covered == [tuple(cell) for cell in np.argwhere(between) if min(cell) >= first]
+        assert covered == [tuple(cell) for cell in between if min(cell) >= first and (cell + last < SHAPE).all()]
 
 
 def test_seeding_puts_one_particle_near_the_middle_of_each_voxel():
-    chosen, particles = noise(8, 10, 12) > 0, Particles(SHAPE)
-    emission.replace(particles, Voxels((2, 3, 1), chosen, 2), (0, 0, 0), np.full(SHAPE, AIR, np.uint8))
-    jitter = particles.position - (2, 3, 1) - (np.argwhere(chosen) + 0.5) / 2
-    assert np.abs(jitter).max() <= 0.1001 and particles.ids.tolist() == list(range(chosen.sum()))
+    emitter, terrain = np.full((1, 8, 10, 12), -1, np.float32), walled((0, 0.7, 0.3))
+    occupied, chosen, room = noise(8, 10, 12) > 0, np.zeros((8, 10, 12), bool), (emitter, (2, 3, 1), terrain, nothing())
+    emission.choose_voxels(Spans.inside(chosen.shape, 0), *room, nothing(ndim=3), occupied, chosen)
+    np.testing.assert_array_equal(chosen, ~occupied & np.kron(terrain[2:6, 3:8, 1:7] == AIR, np.ones((2, 2, 2), bool)))
+    position, velocity = Particles(SHAPE).grow(chosen.sum())
+    emission.seed(len(position), np.flatnonzero(chosen), *room, (1.0, 2.0, 3.0), 0.0, np.int64(0), position, velocity)
+    jitter = position - (2, 3, 1) - (np.argwhere(chosen) + 0.5) / 2
+    assert np.abs(jitter).max() <= 0.1001 and (velocity == (1, 2, 3)).all()
     np.testing.assert_allclose(np.cov(jitter.T) / (0.2**2 / 12), np.eye(3), atol=0.15)
 
 
@@ -129,16 +130,16 @@ def test_the_sort_is_stable_and_drops_removed_particles():
     np.testing.assert_equal([particles.position, particles.velocity, particles.ids], [array[order] for array in before])
 
 
-def test_particles_to_grid():
-    particles = scattered()
-    momentum, mass, counts = (np.zeros((channels, *SHAPE), np.float32) for channels in (3, 3, 1))
-    particles.order.deposit(particle_kernels.splat_momentum, (particles.position, particles.velocity), momentum, mass)
-    particles.order.deposit(particle_kernels.splat_count, (particles.position,), counts)
-    np.testing.assert_allclose(counts[0], splat(particles.position - 0.5, 1), atol=1e-4)
+@pytest.mark.parametrize("affine", [False, True])
+def test_particles_to_grid(affine):
+    particles = scattered(affine=affine)
+    momentum, mass = (np.zeros((3, *SHAPE), np.float32) for _ in range(2))
+    particles.order.deposit(particle_kernels.splat, (particles.position, particles.velocity), momentum, mass)
     for axis in range(3):
         nodes = particles.position - 0.5 * (np.arange(3) != axis)
+        slopes = particles.velocity[:, 3 * axis + 3 : 3 * axis + 6] if affine else 0
         np.testing.assert_allclose(mass[axis], splat(nodes, 1), atol=1e-4)
-        np.testing.assert_allclose(momentum[axis], splat(nodes, particles.velocity[:, axis]), atol=1e-4)
+        np.testing.assert_allclose(momentum[axis], splat(nodes, particles.velocity[:, axis], slopes), atol=1e-4)
 
 
 def test_ranges_that_run_together_never_share_a_node():
@@ -150,79 +151,151 @@ def test_ranges_that_run_together_never_share_a_node():
         assert ndimage.binary_dilation(reach, np.ones((1, 3, 3))).sum(axis=0).max() == 1
 
 
-def test_grid_to_particles_and_advection():
-    particles, velocity = scattered(), noise(3, *SHAPE)
-    start, expected = particles.position.copy(), 0.9 * particles.velocity + sample(velocity, particles.position)
-    particle_kernels.add_sampled(particles.count, particles.position, velocity, 0.9, particles.velocity)
-    np.testing.assert_allclose(particles.velocity, expected, atol=5e-3)
+@pytest.mark.parametrize(("level", "grip"), [(1, 1), (-0.525, 0.5), (-1.2, 0)])
+def test_grid_to_particles(level, grip):
+    particles, change, flow = scattered(affine=True), noise(3, *SHAPE), noise(3, *SHAPE, seed=1)
+    start, own, moves = particles.position, particles.velocity[:, :3].copy(), particles.scratch
+    where = particles.count, start, np.full((1, *SHAPE), level, np.float32)
+    particle_kernels.follow(*where, change, 0.9, flow, (1.0, 0.0, -2.0), 0.2, particles.velocity, moves)
+    free = (1 - grip) * np.add(own, (1, 0, -2))
+    np.testing.assert_allclose(particles.velocity[:, :3], free + grip * (0.9 * own + sample(change, start)), atol=5e-3)
+    np.testing.assert_allclose(moves, 0.2 * (free + grip * sample(flow, start + 0.1 * sample(flow, start))), atol=2e-3)
 
-    terrain, expected = walled((0, 1, 0)), start + 0.2 * sample(velocity, start + 0.1 * sample(velocity, start))
-    particle_kernels.advect(particles.count, velocity, 0.2, terrain, terrain, particles.position)
-    free = ((expected > 1) & (expected < np.subtract(SHAPE, 1))).all(axis=1)
-    np.testing.assert_allclose(particles.position[free], expected[free], atol=2e-3)
-    assert not free.all() and (terrain[tuple(particles.position.astype(int).T)] == AIR).all()
+    particle_kernels.take_gradients(*where, flow, particles.velocity)
+    slopes = (
+        np.stack([sample(flow, start + step) - sample(flow, start - step) for step in np.eye(3) / 200], axis=-1) * 100
+    )
+    smooth = (np.abs(2 * start - np.rint(2 * start)) > 0.02).all(axis=1)
+    np.testing.assert_allclose(particles.velocity[smooth, 3:], grip * slopes[smooth].reshape(-1, 9), atol=5e-3)
 
 
-def test_no_particle_leaves_its_compartment_however_fast():
-    terrain, particles = walled((0, 0.35, 0.65)), scattered()
-    labels = ndimage.label(terrain == AIR)[0]
-    before = labels[tuple(particles.position.astype(int).T)]
-    particle_kernels.advect(particles.count, 9 * noise(3, *SHAPE), 1.0, terrain, terrain, particles.position)
-    np.testing.assert_array_equal(labels[tuple(particles.position[before > 0].astype(int).T)], before[before > 0])
+@given(st.integers(0, 999), st.sampled_from([0.3, 9]))
+def test_no_particle_crosses_a_thin_wall_however_fast_and_most_slide_along_it(seed, speed):
+    normal = np.random.default_rng(seed).standard_normal(3)
+    normal /= np.linalg.norm(normal)
+    heights = (np.stack(np.indices(SHAPE), axis=-1) - (4.3, 18.1, 4.4)) @ normal
+    walls = np.minimum([np.abs(heights) - 0.62, np.abs(heights)], 1.6).astype(np.float32)
+    start = scattered().position
+    start = start[ndimage.map_coordinates(walls[0], start.T, order=1) > 0.02]
+    position, moves, boxes = start.copy(), speed * noise(len(start), 3, seed=seed), (0.0, 0.0, 0.0, 99.0, 99.0, 99.0)
+    obstacles = walled((0, 1, 0)), walls, walls, nothing(), boxes, boxes
+    contact.travel(len(start), moves, 1.0, *obstacles, position, moves.copy())
+    before, after = ((points - (4.3, 18.1, 4.4)) @ normal for points in (start, position))
+    assert (before * after > 0).all() and (position > 1).all() and (position < np.subtract(SHAPE, 1)).all()
+    if speed < 1:
+        slip = (position - start - moves)[
+            ((start + moves > 1.5) & (start + moves < np.subtract(SHAPE, 1.5))).all(axis=1)
+        ]
+        assert np.percentile(np.linalg.norm(np.cross(slip, normal), axis=1), 99) < 0.15
 
 
 def test_divergence_gradient_and_extrapolation():
-    cells, velocity, motion = walled((0.2, 0.7, 0.1)), noise(3, *SHAPE), noise(3, *SHAPE, seed=1)
-    pressure = noise(*SHAPE, seed=2) * (cells == FLUID)
-    bounded, expected, known = velocity.copy(), np.zeros_like(velocity), np.zeros(velocity.shape, bool)
+    cells, velocity, level = walled((0.2, 0.7, 0.1)), noise(3, *SHAPE), np.abs(noise(1, *SHAPE, seed=1)) + 0.05
+    level *= np.where(cells == FLUID, 1, -1)
+    closure = np.random.default_rng(0).choice(np.uint8([0, 0, 40, SHUT]), (4, *SHAPE))
+    pressure, terrain = noise(*SHAPE, seed=2) * (cells == FLUID), np.maximum(cells, AIR)
+    expected, known, inflow, ghost = np.zeros_like(velocity), np.zeros(velocity.shape, bool), 0, 0
     for axis in range(3):
-        lower = np.roll(cells, 1, axis)
-        bounded[axis] = np.where(
-            cells == SOLID, motion[axis], np.where(lower == SOLID, np.roll(motion[axis], 1, axis), velocity[axis])
+        lower, lower_level = np.roll(cells, 1, axis), np.roll(level[0], 1, axis)
+        opening = (1 - closure[axis] / SHUT) * (cells != SOLID) * (lower != SOLID)
+        inflow += opening * velocity[axis] - np.roll(opening * velocity[axis], -1, axis)
+        share = np.where(
+            cells + lower == AIR, np.maximum(level[0], lower_level) / np.abs(level[0] - lower_level + 1e-9), 1
         )
-        known[axis] = (cells == FLUID) | (lower == FLUID)
-        gradient = (pressure - np.roll(pressure, 1, axis)) * (cells != SOLID) * (lower != SOLID)
-        expected[axis] = (bounded[axis] - gradient) * known[axis]
+        ghost += opening * (1 / share - 1) + np.roll(opening * (1 / share - 1), -1, axis)
+        is_side = np.isin(np.indices(SHAPE)[axis], (1, SHAPE[axis] - 1))
+        known[axis] = ((cells == FLUID) | (lower == FLUID)) & ((opening > 0) | is_side)
+        expected[axis] = (velocity[axis] - (pressure - np.roll(pressure, 1, axis)) / share) * known[axis] * ~is_side
 
-    rhs = np.zeros(SHAPE, np.float32)
-    projection.convergence(Spans.inside(SHAPE), cells, velocity, motion, rhs)
-    inflow = sum(bounded[axis] - np.roll(bounded[axis], -1, axis) for axis in range(3))
-    np.testing.assert_allclose(rhs[cells == FLUID], inflow[cells == FLUID], atol=1e-5)
+    rhs, terms = np.zeros((2, *SHAPE), np.float32)
+    projection.convergence(Spans.inside(SHAPE), cells, closure, velocity, rhs)
+    projection.ghost_terms(Spans.inside(SHAPE), cells, terrain, closure, level, terms)
+    np.testing.assert_allclose(
+        [rhs[cells == FLUID], terms[cells == FLUID]], [inflow[cells == FLUID], ghost[cells == FLUID]], atol=1e-4
+    )
 
     depth = np.full(velocity.shape, projection.UNKNOWN, np.uint8)
     for axis in range(3):
-        projection.subtract_gradient(FACES, axis, cells, pressure, motion, False, velocity, depth)
-        projection.extrapolate(FACES, axis, 1, velocity, depth)
+        projection.subtract_gradient(FACES, cells, axis, terrain, closure, level, pressure, False, velocity, depth)
+        projection.extrapolate(FACES, axis, 1, nothing(), velocity, depth)
         for face in itertools.product(*(range(1, size - 1) for size in SHAPE)):
             around = [tuple(np.add(face, offset)) for offset in NEIGHBOURS]
             values = [expected[axis][other] for other in around if known[axis][other]]
             wanted = expected[axis][face] if known[axis][face] or not values else np.mean(values)
-            assert velocity[axis][face] == pytest.approx(wanted, abs=1e-5)
+            assert velocity[axis][face] == pytest.approx(wanted, abs=1e-4)
 
 
-def test_crowding_and_the_surface_field():
-    cells, counts = walled((0.88, 0.02, 0.1)), 8 + 2 * noise(1, *SHAPE)
-    density = counts[0] / np.maximum(8 * filtered(cells != SOLID, [1 / 8, 3 / 4, 1 / 8]), 1)
-    near_air, out = filtered(cells == AIR, [1, 1, 1]) > 0, np.zeros(SHAPE, np.float32)
-    particle_kernels.crowding(Spans.inside(SHAPE), cells, counts, out)
-    excess = np.sign(density - 1) * np.maximum(np.abs(density - 1) - 0.03, 0)
-    np.testing.assert_allclose(out[INSIDE], np.clip(excess, np.where(near_air, 0, -0.5), 1)[INSIDE], atol=1e-5)
+def test_confinement_to_a_wall_and_its_friction():
+    normal, flow = np.array([0.6, 0, 0.8]), np.array([1.0, 2.0, -3.0])
+    heights = (np.stack(np.indices(SHAPE), axis=-1) - (4, 18, 4)) @ normal
+    walls, terrain = np.float32([heights] * 2), walled((0, 1, 0))
+    velocity, out = (
+        np.ones((3, *SHAPE), np.float32) * np.float32(flow)[:, None, None, None],
+        np.zeros((3, *SHAPE), np.float32),
+    )
+    closure, depth, drags = (
+        np.full((4, *SHAPE), SHUT, np.uint8),
+        np.ones(velocity.shape, np.uint8),
+        np.full(SHAPE, 0.5, np.float32),
+    )
+    along = flow - (flow @ normal) * normal
+    for axis in range(3):
+        contact.confine(
+            FACES, axis, terrain, closure, walls, walls, nothing(), depth, drags, nothing(), (0.0,) * 3, velocity, out
+        )
+    np.testing.assert_allclose([out[:, 4, 18, 4], out[:, 6, 18, 6]], [along, flow], atol=1e-5)
+    for axis in range(3):
+        contact.rub(FACES, axis, terrain, walls, walls, nothing(), drags, 0.1, velocity, out)
+    slowed = flow - along + along / (1 + 0.05 * np.linalg.norm(along))
+    np.testing.assert_allclose([out[:, 4, 18, 3], out[:, 6, 18, 6]], [slowed, flow], atol=1e-5)
 
-    filled = np.where(near_air, np.minimum(density, 1.1), 1) * (cells != SOLID)
-    bulk = filtered(filled, [0.5, 1, 0.5]) / np.maximum(filtered(cells != SOLID, [0.5, 1, 0.5]), 0.1)
-    np.testing.assert_allclose(surface.bulk(cells, counts)[0][INSIDE], bulk[INSIDE], atol=1e-5)
+
+def test_density_crowding_and_smoothing():
+    cells, mass = walled((0.88, 0.02, 0.1)), 8 + noise(3, *SHAPE)
+    terrain, (density, out) = np.maximum(cells, AIR), np.zeros((2, *SHAPE), np.float32)
+    level_kernels.weigh(Spans.inside(SHAPE), terrain, nothing(np.uint8), mass, density)
+    mean = sum(mass[axis] + np.roll(mass[axis], -1, axis) for axis in range(3)) / 48
+    np.testing.assert_allclose(
+        density[INSIDE], (mean / filtered(cells != SOLID, [1 / 6, 2 / 3, 1 / 6]))[INSIDE], rtol=1e-5
+    )
+
+    pressure, velocity = noise(*SHAPE, seed=1), np.full((3, *SHAPE), 3**-0.5, np.float32)
+    level_kernels.crowding(Spans.inside(SHAPE), cells, nothing(np.uint8), density, pressure, velocity, 0.5, 0.25, out)
+    excess = np.sign(density - 1) * np.maximum(np.abs(density - 1) - 0.02, 0)
+    lowest = np.where((filtered(cells == AIR, [1, 1, 1]) > 0) | (pressure < 0), 0, -0.5)
+    np.testing.assert_allclose(out[INSIDE], 0.5 * np.clip(excess, lowest, 1)[INSIDE], atol=1e-5)
+
+    bulk, is_free, bend = noise(1, *SHAPE), terrain == AIR, 0
+    surface_kernels.smooth(Spans.inside(SHAPE), terrain, nothing(np.uint8), bulk, out[None])
+    for axis in range(3):
+        both = is_free & np.roll(is_free, 1, axis) & np.roll(is_free, -1, axis)
+        bend += both * (np.roll(bulk[0], 1, axis) + np.roll(bulk[0], -1, axis) - 2 * bulk[0])
+    np.testing.assert_allclose(out[INSIDE], (bulk[0] + bend / 8)[INSIDE], atol=1e-5)
+
+
+def test_the_level_under_a_flat_surface_is_its_depth():
+    depths = np.linspace(-0.9, 0.9, 7)
+    fine = np.linspace(-2, 2, 4001)
+    kernel = (
+        np.maximum(1 - abs(fine), 0) * 2 / 3
+        + (np.maximum(1 - abs(fine - 0.5), 0) + np.maximum(1 - abs(fine + 0.5), 0)) / 6
+    )
+    density, level = np.zeros(SHAPE, np.float32), np.zeros((1, *SHAPE), np.float32)
+    density[4, 1:8, 4] = np.interp(depths, fine, np.cumsum(kernel) / kernel.sum())
+    room = walled((0, 1, 0)), nothing(np.uint8)
+    level_kernels.find_level(Spans.inside(SHAPE), *room, density, np.zeros_like(density), (0.0, 0.0, 1.0), level)
+    np.testing.assert_allclose(level[0, 4, 1:8, 4], depths, atol=0.06)
 
 
 def test_blobs():
     particles = scattered(40)
-    field = np.zeros(2 * np.subtract(SHAPE, 2) + 2, np.float32)
+    field = np.zeros(3 * np.subtract(SHAPE, 2) + 2, np.float32)
+    bulk = np.zeros((1, *SHAPE), np.float32)
     particles.order.deposit(
-        surface_kernels.add_blobs, (particles.position, np.zeros((1, *SHAPE), np.float32), (1, 1, 1)), field[None]
+        surface_kernels.add_blobs, (particles.position, bulk, bulk, 1.0, (1, 1, 1), 3.0), field[None]
     )
-    places = np.stack(np.indices(field.shape), axis=-1) / 2 + 0.75
-    expected = sum(
-        0.95 * np.maximum(1 - ((places - centre) ** 2).sum(axis=-1), 0) ** 2 for centre in particles.position
-    )
+    places = (np.stack(np.indices(field.shape), axis=-1) - 0.5) / 3 + 1
+    expected = sum(np.maximum(1 - ((places - centre) ** 2).sum(axis=-1), 0) ** 2 for centre in particles.position)
     np.testing.assert_allclose(field, expected, atol=1e-4)
 
 
@@ -273,15 +346,7 @@ def test_a_smoke_emitter_fills_its_share_of_each_open_cell():
         wind + (velocity[axis] - wind) * (1 - share) * (1 - np.roll(share, 1, axis))
         for axis, wind in enumerate((3, 0, -1))
     ]
-    emitter = mask, (2, 1, 1), terrain, (1.0, -2.0), True, (3.0, 0.0, -1.0)
+    emitter = np.float32([0.5 - mask]), (2, 1, 1), terrain, (1.0, -2.0), True, (3.0, 0.0, -1.0), 0.0
     smoke.emit_smoke(Spans.inside((4, 3, 5), 0), *emitter, fields, velocity)
     np.testing.assert_allclose(fields, expected_fields, atol=1e-6)
     np.testing.assert_allclose(velocity, expected_velocity, atol=1e-6)
-
-
-def test_a_spinning_obstacles_cells_get_its_velocity():
-    mesh, spin = shapes.box((4, 4, 4), (16, 16, 16)), np.array([0.01, 0.02, -0.03])
-    scenery = Scenery(Domain((20, 20, 20), scenes.CLOSED, (0, 0, 0)))
-    scenery.begin_frame([body("OBSTACLE", mesh, travel=np.cross(spin, mesh[0]))], 0.5)
-    for cell, on_face in (((5, 9, 12), (4, 8.5, 11.5)), ((7, 11, 16), (6.5, 10.5, 16))):
-        np.testing.assert_allclose(scenery.motion[:, *cell], np.cross(spin, on_face) / 0.5, atol=1e-4)

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,19 +7,36 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from tailrace.fluid.voxelize import voxelize_emitter, voxelize_obstacle
+from tailrace.fluid.bodies import Domain
+from tailrace.fluid.scenery import Scenery
+from tailrace.fluid.voxelize import Lattice, encloses
+from tailrace.kernels.cells import SHUT, SOLID
 from tailrace.training import shapes
+from tailrace.training.baked import body
 
 SHAPE = (26, 24, 22)
 CENTRES = np.stack(np.indices(SHAPE), axis=-1) + 0.5
 MIDDLE = np.array([12.3, 11.6, 10.9])
 
 
+def staged(*bodies, share=0.0):
+    scenery = Scenery(Domain(tuple(np.subtract(SHAPE, 2)), (True,) * 6))
+    scenery.begin_frame(bodies, 0.5)
+    scenery.move_to(share)
+    return scenery
+
+
+def obstacle(mesh, **changes):
+    return dataclasses.replace(body("OBSTACLE", (mesh[0] - 1, mesh[1])), **changes)
+
+
 def solid(mesh, hollow=False):
-    grid = np.zeros(SHAPE, bool)
-    if voxels := voxelize_obstacle(mesh[0].astype(np.float32), mesh[1].astype(np.int32), SHAPE, hollow):
-        grid[voxels.box] = voxels.mask
-    return grid
+    return staged(obstacle(mesh, hollow=hollow)).whole_cells() == SOLID
+
+
+def box_distance(points, half):
+    beyond = np.abs(points) - half
+    return np.linalg.norm(np.maximum(beyond, 0), axis=-1) + np.minimum(beyond.max(axis=-1), 0)
 
 
 def turned(mesh, seed):
@@ -25,17 +44,41 @@ def turned(mesh, seed):
 
 
 @given(st.integers(0, 999))
-def test_a_turned_box_covers_the_centres_inside_it_and_no_cell_far_from_it(seed):
-    depth = (np.abs(Rotation.random(random_state=seed).inv().apply(CENTRES.reshape(-1, 3) - MIDDLE)) - [6, 4, 3]).max(
-        axis=1
+def test_a_turned_box_has_its_distance_and_its_volume(seed):
+    corners = Rotation.random(random_state=seed).inv().apply((CENTRES - 0.5 - MIDDLE).reshape(-1, 3)).reshape(*SHAPE, 3)
+    exact, walls = (
+        box_distance(corners, [6, 4, 3]),
+        staged(obstacle(turned(shapes.box((-6, -4, -3), (6, 4, 3)), seed))).walls,
     )
-    grid = solid(turned(shapes.box((-6, -4, -3), (6, 4, 3)), seed)).ravel()
-    assert grid[depth < -0.01].all() and not grid[depth > 0.51].any()
+    near = np.abs(exact) < 1.3
+    np.testing.assert_allclose(walls.distance[1][near], exact[near], atol=0.01)
+    assert np.abs(walls.distance[0] - exact)[near].mean() < 0.02
+    assert walls.closure[3].sum() / SHUT == pytest.approx(12 * 8 * 6, rel=0.04)
 
 
-@pytest.mark.parametrize("shift", [0, 0.5])
-def test_a_box_on_the_lattice_is_exact(shift):
-    assert solid(shapes.box(np.full(3, 4 + shift), np.add((10, 9, 8), shift))).sum() == 6 * 5 * 4
+@given(st.integers(0, 999))
+def test_each_faces_closure_is_the_share_of_it_under_a_plane(seed):
+    normal = Rotation.random(random_state=seed).apply([0, 0, 1])
+    closure = staged(obstacle(turned(shapes.box((-60, -60, -60), (60, 60, 0)), seed))).walls.closure
+    steps = (np.arange(20) + 0.5) / 20
+    for axis in range(3):
+        on_face = np.insert(np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2), axis, 0, axis=1)
+        heights = ((CENTRES - 0.5 - MIDDLE) @ normal)[9:15, 9:15, 8:14, None] + on_face @ normal
+        np.testing.assert_allclose(closure[axis, 9:15, 9:15, 8:14] / SHUT, (heights < 0.01).mean(axis=-1), atol=0.06)
+
+
+def test_a_dense_mesh_has_its_distance():
+    angles = np.linspace(0, np.pi, 3000)
+    vertices, triangles = shapes.lathe(MIDDLE, 3 * np.sin(angles), -3 * np.cos(angles))
+    exact = np.linalg.norm(CENTRES - 0.5 - MIDDLE, axis=-1) - 3
+    found = Lattice(vertices, triangles.astype(np.int32), SHAPE).distances(True, 2.25, 0.62)[1]
+    np.testing.assert_allclose(found[np.abs(exact) < 2.1], exact[np.abs(exact) < 2.1], atol=0.04)
+
+
+def test_a_box_on_the_lattice_is_exact_and_a_floor_takes_no_room():
+    assert solid(shapes.box((4, 4, 4), (10, 9, 8))).sum() == 6 * 5 * 4
+    vertices, triangles = shapes.box((-9, -9, 1), (40, 40, 1))
+    assert not solid((vertices, triangles[[4, 10]]))[..., 1:].any()
 
 
 def test_a_mesh_larger_than_the_grid():
@@ -71,9 +114,26 @@ def test_overlapping_parts_are_their_union_and_a_cavity_stays_free():
 def test_a_thin_wall_divides_the_grid(seed, thickness):
     wall = shapes.box((-60, -60, 0), (60, 60, thickness))
     mesh = turned(wall if thickness else (wall[0], wall[1][[4, 10]]), seed)
-    labels, _ = ndimage.label(~solid(mesh))
-    above = (CENTRES - MIDDLE) @ Rotation.random(random_state=seed).apply([0, 0, 1]) > 0
-    assert not (set(labels[above].ravel()) & set(labels[~above].ravel())) - {0}
+    scenery, above = (
+        staged(obstacle(mesh)),
+        (CENTRES - MIDDLE) @ Rotation.random(random_state=seed).apply([0, 0, 1]) > 0,
+    )
+    doubled = np.zeros(2 * np.array(SHAPE), bool)  # cells at odd places, and the faces between them
+    doubled[1::2, 1::2, 1::2] = scenery.walls.terrain != SOLID
+    for axis in range(3):
+        doubled[tuple(slice(int(other != axis), None, 2) for other in range(3))] = scenery.walls.closure[axis] < SHUT
+    inside = (slice(1, -1),) * 3
+    by_faces = ndimage.label(doubled[(slice(3, -2),) * 3])[0][::2, ::2, ::2]
+    for labels in (ndimage.label(scenery.whole_cells()[inside] != SOLID)[0], by_faces):
+        clear = np.abs((CENTRES - MIDDLE) @ Rotation.random(random_state=seed).apply([0, 0, 1]))[inside] > 1
+        assert not (set(labels[above[inside] & clear]) & set(labels[~above[inside] & clear])) - {0}
+
+
+@given(st.integers(0, 999))
+def test_a_tall_glass_and_a_pipe_are_open_however_they_are_turned(seed):
+    for radii in ([0, 1, 1], [1, 1, 1]):
+        assert not encloses(obstacle(turned(shapes.lathe((0, 0, 0), radii, [0, 0, 9]), seed)).mesh)
+    assert encloses(obstacle(turned(shapes.pillar((0, 0, 0), 1, 9), seed)).mesh)
 
 
 def test_bowls_and_hollow_obstacles_are_not_filled():
@@ -83,10 +143,27 @@ def test_bowls_and_hollow_obstacles_are_not_filled():
     assert not solid(ball, hollow=True)[inside].any() and ndimage.label(~solid(ball, hollow=True))[1] >= 2
 
 
-def test_an_emitter_has_its_volume_and_a_tiny_one_still_emits():
-    def voxel_count(radius):
-        vertices, triangles = shapes.ball(MIDDLE, radius)
-        return voxelize_emitter(vertices.astype(np.float32), triangles.astype(np.int32), SHAPE).mask.sum()
+def test_a_rigid_body_turns_along_its_arc_with_its_own_velocity_and_is_voxelized_once(monkeypatch):
+    built = []
+    monkeypatch.setattr(Lattice, "distances", lambda *given, real=Lattice.distances: built.append(1) or real(*given))
+    spin = np.array([0.3, 0.6, -0.9])
+    start, end = (np.column_stack([Rotation.from_rotvec(spin * n).as_matrix(), MIDDLE]) for n in (0, 1))
+    block = dataclasses.replace(body("OBSTACLE", shapes.box((-6, -4, -3), (6, 4, 3))), matrix=start, next_matrix=end)
+    scenery = staged(block, obstacle(shapes.box((2, 2, 2), (4, 4, 4))), share=0.5)
+    corners = (CENTRES - 0.5 - MIDDLE) @ Rotation.from_rotvec(spin / 2).as_matrix()
+    exact = box_distance(corners, [6, 4, 3])
+    near = (exact > 0.5) & (exact < 1.2)
+    np.testing.assert_allclose(scenery.walls.distance[1][near], exact[near], atol=0.08)
+    for axis in range(3):
+        velocity = np.cross(spin / 0.5, CENTRES - np.eye(3)[axis] / 2 - MIDDLE)[..., axis]
+        np.testing.assert_allclose(scenery.walls.motion[axis][exact < 1], velocity[exact < 1], atol=1e-3)
+    for _ in range(3):
+        scenery.begin_frame(scenery.bodies, 0.5)
+        scenery.move_to(0.7)
+    assert len(built) == 2
 
-    assert voxel_count(8) / 8 == pytest.approx(4 / 3 * np.pi * 8**3, rel=0.03)
-    assert 1 <= voxel_count(0.01) <= 8
+
+def test_a_deforming_body_gives_the_velocity_of_its_nearest_point():
+    mesh = shapes.box((4, 4, 4), (16, 16, 16))
+    motion = staged(body("OBSTACLE", mesh, travel=0.01 * mesh[0] * [1, 2, -1])).walls.motion
+    np.testing.assert_allclose(motion[:, 4, 9, 12], np.array([4, 16, -11]) * 0.02, atol=1e-5)

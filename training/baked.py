@@ -47,7 +47,9 @@ def record(scene: Scene, frames: list[int]) -> Iterator[Problem]:
     domain, gravity = Domain(scene.cells, scene.open_sides), -9.81 * max(scene.cells) / _METRES
     arguments = domain, Stepping(cfl=4, max_substeps=8, tolerance=1e-3), PressureSolver(None, "multigrid")
     simulation: Simulation
-    simulation = Liquid(*arguments, LiquidSettings()) if scene.is_liquid else Smoke(*arguments, SmokeSettings(0.5, 0, 4, 0, 0.3))
+    simulation = (
+        Liquid(*arguments, LiquidSettings()) if scene.is_liquid else Smoke(*arguments, SmokeSettings(0.5, 0, 4, 0, 0.3))
+    )
     for frame in range(max(frames)):
         step = Frame(scene.bodies(frame), _FRAME_TIME, (0.0, 0.0, gravity))
         if not frame:

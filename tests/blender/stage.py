@@ -62,3 +62,41 @@ def python(*arguments, interpreter=sys.executable, **environment):
     """Run a new process. Blender alters its own environment, so start from Python's copy."""
     command = [interpreter, "-P", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env={**os.environ, **environment})
+
+
+def mesh(role, shape, name=None):
+    """An object from (vertices, faces)."""
+    data = bpy.data.meshes.new("Mesh")
+    data.from_pydata(np.asarray(shape[0]).tolist(), [], np.asarray(shape[1]).tolist())
+    obj = bpy.data.objects.new(name or role.title(), data)
+    bpy.context.collection.objects.link(obj)
+    obj.tailrace.role = role
+    return obj
+
+
+def key(owner, path, values):
+    """Keyframes, by frame, with straight lines between them."""
+    for frame, value in values.items():
+        setattr(owner, path, value)
+        owner.keyframe_insert(path, frame=frame)
+    action = owner.id_data.animation_data.action
+    for curve in (curve for bag in action.layers[0].strips[0].channelbags for curve in bag.fcurves):
+        for point in curve.keyframe_points:
+            point.interpolation = "CONSTANT" if isinstance(value, bool) and curve.data_path.endswith(path) else "LINEAR"
+
+
+def baked(**settings):
+    """Bake a new domain that writes particles, and return its settings."""
+    settings = domain(write_particles=True, **settings).tailrace.domain
+    bpy.ops.tailrace.bake()
+    return settings
+
+
+def enclosed(obj, frame):
+    """The volume inside a mesh."""
+    points = attribute(obj, frame).astype(float)
+    data = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    triangles = np.empty((len(data.loop_triangles), 3), np.int32)
+    data.loop_triangles.foreach_get("vertices", triangles.ravel())
+    a, b, c = points[triangles].transpose(1, 0, 2)
+    return np.einsum("ij,ij", a, np.cross(b, c)) / 6

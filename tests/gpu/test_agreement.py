@@ -6,6 +6,7 @@ import scenes
 import twins
 import workloads
 
+from tailrace.fluid.bodies import Frame
 from tailrace.fluid.simulation import BlowUpError
 from tailrace.kernels import device
 from tailrace.solver import AIR, solve
@@ -97,10 +98,10 @@ def test_the_order_of_threads_changes_nothing_so_a_resumed_bake_is_exact(gpu, ki
         whole, resumed = workloads.simulate(kind, 2), workloads.simulate(kind, 1)
         state = resumed.state()
         resumed = type(resumed)(resumed.domain, resumed.stepping, resumed.projection.solver, resumed.settings)
-        resumed.scenery.begin_frame(workloads.bodies(0), scenes.FRAME)
+        resumed.stage(Frame(workloads.bodies(0), scenes.FRAME, whole.gravity))
         resumed.scenery.move_to(1.0)
         resumed.restore(state)
-        resumed.advance(workloads.bodies(1), scenes.FRAME)
+        scenes.advance(resumed, workloads.bodies(1))
         np.testing.assert_equal(resumed.state(), whole.state())
 
 
@@ -117,4 +118,4 @@ def test_a_liquid_can_drain_to_nothing(gpu):
 def test_a_blow_up_is_caught(gpu, make):
     bodies = [body("INFLOW", shapes.ball((4, 4, 4), 2), velocity=(1e20, 0, 0))]
     with device.using(gpu), pytest.raises(BlowUpError):
-        make(bodies, (8, 8, 8)).advance(bodies, scenes.FRAME)
+        scenes.advance(make(bodies, (8, 8, 8)), bodies)

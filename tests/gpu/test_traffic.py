@@ -46,7 +46,7 @@ def test_only_moving_geometry_goes_up_and_only_numbers_come_down(emulated, make,
     with device.using(emulated):
         simulation = scenes.run(make(bodies), bodies, 1)
         counts.reset_counts()
-        (solve,) = simulation.advance(bodies, scenes.FRAME)
+        (solve,) = scenes.advance(simulation, bodies)
     assert set(counts.uploads) == ({4 * ball[0].size, 4 * ball[1].size} if moves else set())
     assert max(counts.read_backs) <= 8 * 3 * 26
     if not moves:

@@ -20,13 +20,18 @@ def bodies(frame):
         body("INFLOW", shapes.ball((5, 8, 14), 2.5), velocity=(30, 0, -20), density=0.8),
         body("INFLOW", shapes.box((12, 2, 15), (15, 5, 18)), temperature=-1),
         body("OBSTACLE", shapes.ball((14 - 0.7 * frame, 9, 5), 3.2), travel=(-0.7, 0, 0)),
-        body("OBSTACLE", shapes.pillar((3, 3, 0), 1.5, 9)),
+        body("OBSTACLE", shapes.pillar((3, 3, 0), 1.5, 9), friction=0.5),
+        body(
+            "OBSTACLE",
+            shapes.box((16, 1, 0), (19, 3 + 0.5 * frame, 7)),
+            travel=[(0, 0.5 * (n >> 1 & 1), 0) for n in range(8)],
+        ),
         body("OUTFLOW", shapes.box((8, 14, -1), (11, 18, 1))),
     ]
 
 
 def simulate(kind, frames):
-    options = {"vorticity": 2, "weight": 0.05, "dissipation": 0.5} if kind == "smoke" else {}
+    options = {"vorticity": 2, "weight": 0.05, "dissipation": 0.5} if kind == "smoke" else {"transfer": "APIC"}
     return scenes.run(getattr(scenes, kind)(bodies(0), CELLS, OPEN, **options), bodies, frames)
 
 
