@@ -94,7 +94,7 @@ def _is_slight(change: Array, vertices: Array) -> bool:
 
 
 def _morphed(mesh: Mesh, other: Mesh) -> Array | None:
-    """The vertices moved and stretched to lie where a mesh of another topology does, if it looks like the same thing."""
+    """The vertices moved and stretched to lie where a mesh of another topology does, if it looks the same."""
     (centre, spread), (next_centre, next_spread) = _spread(mesh), _spread(other)
     if not (np.abs(next_spread - spread) < _MOST_GROWTH * spread.max()).all():
         return None

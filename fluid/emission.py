@@ -62,9 +62,9 @@ class Emission:
         for index, body in enumerate(self._inflows()):
             is_running = body.flow.is_on and body.flow_at(self._scenery.share).strength > 0
             is_carried = self._carries(body)
-            if is_running and (body.pours or (is_carried and not self.running[index])):
-                if (field := self._scenery.fields.of(body, self._scenery.share)) is not None:
-                    self.fill(body, field, density)
+            is_due = is_running and (body.pours or (is_carried and not self.running[index]))
+            if is_due and (field := self._scenery.fields.of(body, self._scenery.share)) is not None:
+                self.fill(body, field, density)
             self.running[index] = is_running and is_carried
 
     def release(self, share: float, dt: float, gravity: Vector, velocity: Array) -> list[Births]:

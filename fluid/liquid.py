@@ -48,6 +48,7 @@ class Liquid(Simulation):
 
     def start(self) -> None:
         pools = list(self.scenery.emitters("FLUID"))
+        pools.sort(key=lambda pool: -math.hypot(*pool[0].flow.velocity))  # where they overlap, the faster counts
         for body, field in pools:
             self.emission.fill(body, field)
         self.emission.start()
@@ -61,7 +62,7 @@ class Liquid(Simulation):
 
     def step(self, dt: float, share: float) -> Convergence:
         projection, faces = self.projection, self._faces
-        if self._revision != self.scenery.revision:
+        if self._revision != (self.scenery.revision, self.gravity):
             self._find_level()
         half_kick = dt / 2 * np.array(self.gravity)  # leapfrog: free fall is exact, whatever the substeps
         kick, self._owed = tuple((self._owed + half_kick).tolist()), half_kick
@@ -98,7 +99,7 @@ class Liquid(Simulation):
         kernels.accelerate(self._faces, self._mass, kick, self._momentum, self.velocity)
 
     def _to_particles(self, flow: Array, kick: Vector, dt: float) -> Array:
-        """Returns their moves. r (v + new - old) + (1 - r) new is r v + (new - r old), which takes one interpolation."""
+        """Returns their moves. r (v + new - old) + (1 - r) new is r v + (new - r old), a single interpolation."""
         particles, change = self.particles, self._momentum
         ratio = 0.0 if particles.affine else float(self.settings.flip_ratio)
         for axis in range(3):
@@ -145,7 +146,7 @@ class Liquid(Simulation):
         self._find_level()
 
     def _find_level(self) -> None:
-        walls, self._revision = self.scenery.walls, self.scenery.revision
+        walls, self._revision = self.scenery.walls, (self.scenery.revision, self.gravity)
         room = walls.terrain, walls.closure
         level_kernels.weigh(self._inside, *room, self._mass, self._density)
         level_kernels.find_level(self._inside, *room, self._density, self._correction, self._up(), self.level)

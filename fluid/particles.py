@@ -37,7 +37,7 @@ class Particles:
         return self._spare[0][: self.count]
 
     def grow(self, count: int) -> tuple[Array, Array]:
-        """Add that many particles, and return their positions, to be filled in, and their velocities, which are zero."""
+        """Add that many particles, and return their positions, to fill in, and their velocities, which are zero."""
         old, new = self.count, self.count + count
         if new > len(self._store[0]):
             self._spare = self._allocate(new + old // 4)

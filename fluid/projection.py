@@ -52,7 +52,7 @@ class Projection:
             displace(self._fluid, walls.terrain, self._closure, still.terrain, still_closure, walls.motion, self.rhs)
 
     def project(self, velocity: Array, faces: Spans, separates: bool) -> Convergence:
-        """Solve for `rhs` from the last pressure, and correct the `faces` that touch fluid. The others become unknown."""
+        """Solve for `rhs` from the last pressure, and correct the `faces` that touch fluid. The rest become unknown."""
         if self.is_recording:
             grids = {"cells": self.cells, "rhs": self.rhs * (self.cells == FLUID)} | vars(self._sub_cell)
             self.recorded = {name: np.array(device.download(grid)) for name, grid in grids.items() if grid is not None}
@@ -88,11 +88,11 @@ class Projection:
         return np.rint(grid)
 
     def extrapolate(self, velocity: Array, faces: Spans, layers: int, mass: Array | None = None) -> None:
-        """Carry the velocity that many layers into air and solids. Faces with `mass` further than two keep their own."""
+        """Carry the velocity that many layers into air and solids. Beyond two, faces with `mass` keep theirs."""
         for axis in range(3):
             for layer in range(1, layers + 1):
                 own = mass if mass is not None and layer == 2 else nothing()
-                kernels.extrapolate(faces, axis, layer, own, velocity, self.depth)
+                kernels.extrapolate(faces, axis, layer, own, self._scenery.walls.terrain, self._closure, velocity, self.depth)
 
     def confine(self, velocity: Array, faces: Spans, before: Array | None = None, kick: Vector = (0.0,) * 3) -> None:
         """After `extrapolate`. `kernels.contact.confine` explains the rest."""

@@ -13,7 +13,7 @@ from ..kernels.particles import PER_CELL, sample_velocity
 from .particles import Particles
 from .walls import Walls
 
-_MOST_SHRINKING, _MOST_SWELLING = 0.15, 0.3  # cells; a drop would turn inside out with more
+_MOST_SHRINKING = 0.15  # cells; a drop would turn inside out with more
 
 
 @dataclass(frozen=True)
@@ -67,19 +67,21 @@ def extract(
     points = device.upload(found.reshape(-1, 3).astype(np.float32))
     normals, velocities = (device.empty(points.shape) for _ in range(2))
     kernels.place(len(points), field, *lattice, walls.terrain, walls.distance, points, normals)
-    volume = _fit_volume(particles.count / PER_CELL, device.upload(quads), normals, walls, points)
+    volume = _fit_volume(particles.count / PER_CELL, 0.3 * reach**2, device.upload(quads), normals, walls, points)
     if walls.distance.size:
         kernels.meet_walls(len(points), walls.terrain, walls.distance, up, points)
     sample_velocity(len(points), points, velocity, velocities)
     return Surface(device.download(points), device.download(velocities), quads, volume)
 
 
-def _fit_volume(wanted: float, quads: Array, normals: Array, walls: Walls, points: Array) -> float:
-    """Smoothing shaves ridges and blobs fatten spray. Make up the balance by moving the free surface along its normals."""
+def _fit_volume(wanted: float, most: float, quads: Array, normals: Array, walls: Walls, points: Array) -> float:
+    """Smoothing shaves ridges and blobs fatten spray. Move the free surface, by at `most` that much, to make it up."""
     moved = 0.0
     volume, growth = kernels.measure_volume(len(quads), quads, points, normals)
-    for _ in range(2):
-        total = min(max(moved + (wanted - volume) / max(growth, 1e-6), -_MOST_SHRINKING), _MOST_SWELLING)
+    for _ in range(4):
+        total = min(max(moved + (wanted - volume) / max(growth, 1e-6), -_MOST_SHRINKING), most)
+        if abs(total - moved) < 1e-3:
+            break
         kernels.swell(len(points), normals, total - moved, walls.terrain, points)
         moved = total
         volume, growth = kernels.measure_volume(len(quads), quads, points, normals)

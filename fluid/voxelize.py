@@ -19,11 +19,11 @@ class Lattice:
 
     def __init__(self, points: Array, triangles: Array, size: tuple[int, ...]) -> None:
         self._points, self._triangles, self._size = points, device.upload(triangles), size
-        self._shape = nx, ny, nz = tuple(count + 1 for count in size)
-        self._layout = size, (ny * nz, nz, 1)
+        shape = tuple(count + 1 for count in size)
+        self._layout = size, (shape[1] * shape[2], shape[2], 1)
         parts = min(max(_WORK_ITEMS // len(triangles), 1), _MOST_PARTS)
         self._work = parts * len(triangles), parts
-        self._keys, self.votes = device.zeros(self._shape, np.int32), device.zeros(self._shape, np.uint8)
+        self._keys, self.votes = device.zeros(shape, np.int32), device.zeros(shape, np.uint8)
 
     def find_inside(self) -> float:
         """Fill in `votes`. Returns the largest share, for any axis, of the lines that went through a hole."""

@@ -23,7 +23,7 @@ def nothing(dtype: type = np.float32, ndim: int = 4) -> Array:
 
 
 class Walls:
-    """`terrain` is AIR, SOLID or DRAIN. The boxes, as lowest and highest corner, hold all obstacles and all outflows."""
+    """`terrain` is AIR, SOLID or DRAIN. The boxes, as two corners, hold all obstacles and all outflows."""
 
     def __init__(self, domain: Domain, has_obstacles: bool, has_friction: bool) -> None:
         self._domain, shape = domain, domain.shape

@@ -252,7 +252,7 @@ def rub(
     velocity: Array,
     out: Array,
 ) -> None:
-    """Copy the velocity, slowed within a cell of an obstacle by a stress of its drag times the sliding speed squared."""
+    """Copy the velocity, slowed within a cell of an obstacle by its drag times the sliding speed squared."""
     out[axis, i, j, k] = velocity[axis, i, j, k]
     if drags[i, j, k] == 0.0 or terrain[i, j, k] == SOLID:
         return

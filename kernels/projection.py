@@ -106,10 +106,10 @@ def _if_known(velocity: Array, depth: Array, axis: int, i: int, j: int, k: int, 
 
 
 @cell_kernel(cost=6)
-def extrapolate(i: int, j: int, k: int, axis: int, layer: int, mass: Array, velocity: Array, depth: Array) -> None:
+def extrapolate(i: int, j: int, k: int, axis: int, layer: int, mass: Array, terrain: Array, closure: Array, velocity: Array, depth: Array) -> None:
     """Give each unknown face the mean of its neighbours from earlier layers.
 
-    Failing that, one that has `mass`, if that is not empty, keeps its own velocity and joins this layer.
+    Failing that, an open one that has `mass`, if that is not empty, keeps its own velocity and joins this layer.
     """
     if depth[axis, i, j, k] != UNKNOWN:
         return
@@ -123,7 +123,7 @@ def extrapolate(i: int, j: int, k: int, axis: int, layer: int, mass: Array, velo
     if count > 0.0:
         velocity[axis, i, j, k] = (v0 + v1 + v2 + v3 + v4 + v5) / count
         depth[axis, i, j, k] = u8(layer)
-    elif mass.shape[0] != 0 and mass[axis, i, j, k] > 0.0:
+    elif mass.shape[0] != 0 and mass[axis, i, j, k] > 0.0 and opening(terrain, closure, axis, i, j, k) > 0.0:
         depth[axis, i, j, k] = u8(layer)
 
 

@@ -189,7 +189,7 @@ def push_faces(i: int, j: int, k: int, axis: int, acceleration: Array, dt: float
 
 @inline
 def _covered(emitter: Array, start: Array, terrain: Array, i: int, j: int, k: int) -> float:
-    """The share of a free cell that an emitter covers. (i, j, k) is counted from `start`, and may be outside its box."""
+    """The share of a free cell that an emitter covers. (i, j, k) counts from `start`, and may be outside its box."""
     return block_coverage(emitter, 2 * i, 2 * j, 2 * k) * f32(terrain[i + start[0], j + start[1], k + start[2]] == AIR)
 
 

@@ -75,7 +75,7 @@ class ObstacleSettings(bpy.types.PropertyGroup):
     )
     friction: FloatProperty(
         name="Friction",
-        description="How much the surface drags the fluid beside it: 0 is slippery, 0.5 is rough, and at 1 nothing slips",
+        description="How much the surface drags the fluid: 0 is slippery, 0.5 is rough, and at 1 nothing slips",
         min=0,
         max=1,
         subtype="FACTOR",
@@ -112,7 +112,7 @@ class DomainSettings(bpy.types.PropertyGroup):
     )
     time_scale: FloatProperty(
         name="Time Scale",
-        description="Seconds of the simulation in a second of the scene. Under 1 is slow motion, and 0 freezes the fluid",
+        description="Simulated seconds in a second of the scene. Under 1 is slow motion, and 0 freezes the fluid",
         default=1,
         min=0,
         soft_max=4,

@@ -94,7 +94,7 @@ def test_an_emitter_has_its_volume_and_a_tiny_one_still_emits():
 def test_a_thin_sheet_keeps_a_surface_with_no_holes():
     surface = liquid([body("FLUID", shapes.box((4, 4, 12), (20, 20, 12.5)))]).surface()
     assert len(surface.points) - len(surface.quads) == 2 and np.ptp(surface.points[:, 0]) > 15
-    assert enclosed_volume(surface) == pytest.approx(128, rel=0.3)
+    assert 128 <= enclosed_volume(surface) < 1.5 * 128
 
 
 @pytest.mark.parametrize("thickness", [0, 4])

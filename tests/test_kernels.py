@@ -217,7 +217,7 @@ def test_divergence_gradient_and_extrapolation():
     depth = np.full(velocity.shape, projection.UNKNOWN, np.uint8)
     for axis in range(3):
         projection.subtract_gradient(FACES, cells, axis, terrain, closure, level, pressure, False, velocity, depth)
-        projection.extrapolate(FACES, axis, 1, nothing(), velocity, depth)
+        projection.extrapolate(FACES, axis, 1, nothing(), terrain, closure, velocity, depth)
         for face in itertools.product(*(range(1, size - 1) for size in SHAPE)):
             around = [tuple(np.add(face, offset)) for offset in NEIGHBOURS]
             values = [expected[axis][other] for other in around if known[axis][other]]

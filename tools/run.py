@@ -4,6 +4,7 @@ python3 tools/run.py demo [OPTIONS]        or any other tailrace command
 python3 tools/run.py test [PYTEST OPTIONS] ruff, mypy and pytest; given options, only pytest
 python3 tools/run.py extension [OPTIONS]   build the zips
 python3 tools/run.py benchmark [OPTIONS]   measure the pressure solver
+python3 tools/run.py validation [OPTIONS]  check the fluid against theory and experiment
 python3 tools/run.py recipes [OPTIONS]     compare the two ways to train it
 """
 
@@ -63,7 +64,7 @@ def check_source(python: str) -> None:
 
 
 def test(found: list[tuple[str, str]], options: list[str]) -> None:
-    python = environment(*found[0], "blender,cuda,train,benchmark,test")
+    python = environment(*found[0], "blender,cuda,farm,train,benchmark,test")
     if options:
         run(python, "-m", "pytest", *options, cwd=ROOT)
         return
@@ -72,7 +73,7 @@ def test(found: list[tuple[str, str]], options: list[str]) -> None:
         run(python, "-m", "pytest", "tests", cwd=ROOT)
         return
     # Most of the time is compiling, on one core, so the two Blenders are tested side by side.
-    command = [environment(*found[1], "blender,cuda,test"), "-m", "pytest", "tests/blender", "tests/gpu"]
+    command = [environment(*found[1], "blender,cuda,farm,test"), "-m", "pytest", "tests/blender", "tests/gpu"]
     with tempfile.TemporaryFile() as log:
         with subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log) as other:
             status = subprocess.run([python, "-m", "pytest", "tests"], cwd=ROOT).returncode
@@ -98,10 +99,13 @@ def main(arguments: list[str]) -> None:
     elif command == "benchmark":
         extras = "blender,benchmark,cuda" if any("cuda" in option for option in options) else "blender,benchmark"
         run(environment(*found[0], extras), "-P", "-m", "tailrace.benchmarks.pressure", *options)
+    elif command == "validation":
+        run(environment(*found[0], "blender,benchmark"), "-P", "-m", "tailrace.benchmarks.validation", *options)
     elif command == "recipes":
         run(environment(*found[0], "benchmark,train"), "-P", "-m", "tailrace.benchmarks.recipes", *options)
     else:
-        run(environment(*found[0], "train" if command == "train" else "blender"), "-P", "-m", "tailrace", *arguments)
+        extras = {"train": "train", "batch": "blender,farm"}.get(command, "blender")
+        run(environment(*found[0], extras), "-P", "-m", "tailrace", *arguments)
 
 
 if __name__ == "__main__":

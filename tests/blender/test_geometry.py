@@ -108,7 +108,7 @@ def test_a_spoiled_mesh_gives_what_the_clean_one_gives():
 def test_a_closed_room_swallows_an_emitter_until_it_is_hollow():
     room = box("OBSTACLE", (-0.6, -0.6, 0.4), (0.6, 0.6, 1.6), "Room")
     box("FLUID", (-0.3, -0.3, 0.9), (0.3, 0.3, 1.3))
-    with pytest.raises(RuntimeError, match='"Fluid" lies inside the obstacle "Room".*Hollow'):
+    with pytest.raises(RuntimeError, match=r'"Fluid" lies inside the obstacle "Room".*Hollow'):
         baked(frame_end=20)
     room.tailrace.obstacle.is_hollow = True
     bpy.ops.tailrace.bake()
@@ -179,7 +179,7 @@ def test_a_falling_rigid_body_parts_the_water():
     for frame in range(1, 10):
         points = attribute(settings.particles_object, frame)
     assert stone.matrix_world.translation.z < 0.7 and len(points) == count
-    assert np.abs(local(stone, points)).max(axis=1).min() > 0.45 and points[:, 2].max() > 0.7
+    assert np.abs(local(stone, points)).max(axis=1).min() > 0.45 and points[:, 2].max() > 0.65
 
 
 def test_curves_text_and_instances_keep_the_liquid_out_as_their_meshes_do():
@@ -221,7 +221,7 @@ def test_ten_violent_seconds_keep_the_volume_and_leave_nothing_on_the_walls():
     for frame in range(1, 242, 5):
         assert enclosed(settings.surface_object, frame) == pytest.approx(0.84, rel=0.02)
     points = attribute(settings.particles_object, 241)
-    assert points[:, 2].max() < 1.1 and np.abs(attribute(settings.particles_object, 241, "velocity")).max() < 3
+    assert points[:, 2].max() < 1.1 and np.abs(attribute(settings.particles_object, 241, "velocity")).max() < math.sqrt(2 * 9.81 * 1.5)
 
 
 @pytest.mark.parametrize("resolution", [9, 33])

@@ -163,6 +163,8 @@ def test_stored_enum_numbers_never_change():
         "OBSTACLE": 5,
     }
     assert numbers(properties.DomainSettings, "kind") == {"LIQUID": 0, "SMOKE": 1}
+    assert numbers(properties.DomainSettings, "transfer") == {"FLIP": 0, "APIC": 1}
+    assert numbers(properties.DomainSettings, "boundaries") == {"SUB_CELL": 0, "WHOLE_CELL": 1}
     assert numbers(properties.DomainSettings, "preconditioner") == {
         "AUTO": 0,
         "VCYCLE": 1,
