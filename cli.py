@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import importlib
 import importlib.util
+import os
 import re
 import sys
 import tempfile
@@ -12,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
+from .bake.boot import leave_with_parent
 from .bake.errors import BakeError
-from .bake.process import Worker
+from .bake.process import WATCH_STDIN, Worker
 
 _INTERRUPTED = 130
 
@@ -48,20 +50,25 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("bake", "Bake a .blend file's domains, and save the result into it.", _bake)
     add("shot", type=Path, metavar="SHOT.blend")
-    add("--domain", default="", metavar="NAME", help="bake only this domain")
-    add("--resolution", type=_at_least(1), metavar="N", help="cells along the longest side")
-    add("--frames", type=_frame_range, metavar="A-B", help="the first frame, which shows time zero, and the last")
-    add("--resume", action="store_true", help="carry on from the last bake, or start afresh if that cannot be done")
+    _add_shared_options(add)
+    add("--resume", action="store_true", help="keep the frames of the last bake that still hold, if there are any")
     add("--output", type=Path, metavar="BAKED.blend", help="save here, and leave SHOT.blend as it is")
-    add("--model", type=Path, metavar="FILE", help="a model file, in place of the one in the preferences")
-    add("--device", choices=("auto", "cpu", "cuda"), help="in place of the one in the preferences")
-    add("--threads", type=_at_least(0), metavar="N", help="processor threads; 0 for all")
+    add("--cache-name", type=_folder_name, default="", metavar="NAME", help="use this subfolder of the cache folder")
+    add("--estimate", action="store_true", help="only print the memory and disk that the bake would need")
     add(
         "--record",
         type=Path,
         metavar="DIR",
         help="keep a pressure system from each frame, for tailrace train --systems",
     )
+
+    add = command("batch", "Bake many shots, or one over a grid of settings, here or on a Dask cluster.", _batch)
+    add("shots", type=Path, nargs="+", metavar="SHOT.blend")
+    add("--vary", type=_setting, action="append", default=[], metavar="NAME=A,B", help="bake with each of these values")
+    add("--output", type=Path, metavar="DIR", help="save the baked files here, and not beside the shots")
+    add("--scheduler", default="", metavar="ADDRESS", help="a Dask scheduler whose workers see the same files")
+    add("--workers", type=_at_least(1), default=0, metavar="N", help="bakes at once on this computer")
+    _add_shared_options(add)
 
     add = command("demo", "Build, bake and render an example. Leaves the .blend file, its cache and a PNG.", _demo)
     add("--output", type=Path, default=Path("tailrace-demo"), metavar="DIR", help="the folder (default: %(default)s)")
@@ -96,6 +103,30 @@ def _parser() -> argparse.ArgumentParser:
 
     command("doctor", "Print versions, devices and the GPU's self-check, for a bug report.", _doctor)
     return parser
+
+
+def _add_shared_options(add: Callable[..., Any]) -> None:
+    add("--domain", default="", metavar="NAME", help="bake only this domain")
+    add("--resolution", type=_at_least(1), metavar="N", help="cells along the longest side")
+    add("--frames", type=_frame_range, metavar="A-B", help="the first frame, which shows time zero, and the last")
+    add("--set", type=_setting, action="append", default=[], metavar="NAME=VALUE", help="replace a domain setting")
+    add("--model", type=Path, metavar="FILE", help="a model file, in place of the one in the preferences")
+    add("--device", choices=("auto", "cpu", "cuda"), help="in place of the one in the preferences")
+    add("--threads", type=_at_least(0), metavar="N", help="processor threads; 0 for all")
+    add("--enable-autoexec", action="store_true", help="trust the file, and let it run its scripts and Python drivers")
+
+
+def _setting(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f'"{text}" is not a name and a value, such as resolution=64')
+    return name, value
+
+
+def _folder_name(text: str) -> str:
+    if text in (".", "..") or re.search(r"[/\\]", text):
+        raise argparse.ArgumentTypeError(f'"{text}" is not the name of a single folder')
+    return text
 
 
 def _at_least(lowest: int) -> Callable[[str], int]:
@@ -163,9 +194,45 @@ def _bake(options: argparse.Namespace) -> None:
     if options.record is not None:
         options.record.mkdir(parents=True, exist_ok=True)
         machine = dataclasses.replace(machine, record=str(options.record.absolute()))
-    headless.open_shot(options.shot)
-    headless.override(options.domain, options.resolution, options.frames)
-    headless.bake_into(options.output or options.shot, options.domain, machine, options.resume)
+    if os.environ.pop(WATCH_STDIN, ""):
+        leave_with_parent()
+    headless.open_shot(options.shot, options.enable_autoexec)
+    headless.override(options.domain, _changes(options), options.cache_name)
+    if options.estimate:
+        headless.print_estimates(options.domain, machine)
+    else:
+        headless.bake_into(options.output or options.shot, options.domain, machine, options.resume)
+
+
+def _changes(options: argparse.Namespace) -> dict[str, str]:
+    first, last = options.frames or (None, None)
+    given = {"resolution": options.resolution, "frame_start": first, "frame_end": last}
+    return {name: str(value) for name, value in given.items() if value is not None} | dict(options.set)
+
+
+def _batch(options: argparse.Namespace) -> None:
+    batch = _module("bake.batch", "distributed", "farm")
+    changes, varied = _changes(options), [(name, values.split(",")) for name, values in options.vary]
+    if len(dict(varied)) < len(varied):
+        raise BakeError("A setting is varied twice. Give all its values to one --vary, with commas between them.")
+    if importlib.util.find_spec("bpy") is not None:  # a computer that only submits need not have it
+        headless = _headless()
+        for name, value in [*changes.items(), *((name, value) for name, values in varied for value in values)]:
+            headless.parse_setting(name, value)
+    passed = {"domain": options.domain, "device": options.device, "model": options.model and options.model.absolute()}
+    flags = [f"--{name}={value}" for name, value in passed.items() if value] + [
+        "--enable-autoexec"
+    ] * options.enable_autoexec
+    flags += [f"--set={name}={value}" for name, value in changes.items()]
+    tasks, outcomes = batch.plan(options.shots, varied, options.output), {}
+    for outcome in batch.run(tasks, flags, options.scheduler, options.workers, options.threads):
+        outcomes[outcome.task] = outcome
+        label = f"[{len(outcomes)}/{len(tasks)}] {outcome.task.output.name}"
+        for line in (*outcome.warnings, outcome.error or "baked"):
+            print(f"{label}: {line}", file=sys.stderr, flush=True)
+    print(batch.summary([outcomes[task] for task in tasks]))
+    if failed := sum(bool(outcome.error) for outcome in outcomes.values()):
+        raise BakeError(f"{failed} of {len(tasks)} bakes failed. Run the same command again to carry on with them.")
 
 
 def _demo(options: argparse.Namespace) -> None:
@@ -174,7 +241,7 @@ def _demo(options: argparse.Namespace) -> None:
     headless, example = _headless(), _module(f"examples.{options.example}", "bpy", "blender")
     options.output.mkdir(parents=True, exist_ok=True)
     example.build(options.mesh)
-    headless.override("", options.resolution, None)
+    headless.override("", {"resolution": str(options.resolution)} if options.resolution else {})
     shot = options.output / f"{options.example}.blend"
     headless.bake_into(shot, "", _module("scene.preferences", "bpy", "blender").machine(), False, example.STILL)
     headless.render(shot.with_suffix(".png"))

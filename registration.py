@@ -6,20 +6,46 @@ from typing import Any
 import bpy
 
 from . import cli, operators, panels
-from .scene import baking, caches, examination, preferences, properties
+from .scene import baking, caches, examination, overview, preferences, properties
 
 _CLASSES = (*properties.CLASSES, preferences.Preferences, *operators.CLASSES, *panels.CLASSES)
 _commands: list[Any] = []
 
 
-@bpy.app.handlers.persistent  # type: ignore[untyped-decorator]
 def _before_load(*_: Any) -> None:
     baking.cancel()
+    overview.forget()
 
 
-@bpy.app.handlers.persistent  # type: ignore[untyped-decorator]
-def _after_save(*_: Any) -> None:
-    caches.adopt_unsaved()
+def _before_save(path: str, *_: Any) -> None:
+    for obj in _baked_domains(path):
+        if all(bake.domain != obj for bake in baking.queue):
+            caches.bring_along(obj, path)
+
+
+def _after_save(path: str, *_: Any) -> None:
+    for obj in _baked_domains(path):
+        caches.settle(obj, path)
+
+
+def _baked_domains(path: str) -> list[Any]:
+    """None if the startup file is being saved, which has no path."""
+    return [obj for obj in bpy.data.objects if path and obj.tailrace.domain.bake_folder and obj.is_editable]
+
+
+def _after_edit(*_: Any) -> None:
+    overview.forget()
+
+
+_HANDLERS = {
+    "load_pre": _before_load,
+    "save_pre": _before_save,
+    "save_post": _after_save,
+    "save_post_fail": _after_save,
+    "depsgraph_update_post": _after_edit,
+    "undo_post": _after_edit,
+    "redo_post": _after_edit,
+}
 
 
 def register() -> None:
@@ -29,8 +55,8 @@ def register() -> None:
         bpy.utils.register_class(cls)
     bpy.types.Object.tailrace = bpy.props.PointerProperty(type=properties.ObjectSettings, name="Tailrace")
     bpy.types.VIEW3D_MT_object_quick_effects.append(panels.draw_quick_effects)
-    bpy.app.handlers.load_pre.append(_before_load)
-    bpy.app.handlers.save_post.append(_after_save)
+    for event, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, event, []).append(bpy.app.handlers.persistent(handler))
     if bpy.app.version >= (4, 2):  # tools/screenshots.py runs in Debian's older Blender
         _commands.append(bpy.utils.register_cli_command("tailrace", cli.main))
         if bpy.app.module:  # it crashes on exit if a command is still registered
@@ -45,8 +71,9 @@ def unregister() -> None:
     examination.stop()
     while _commands:
         bpy.utils.unregister_cli_command(_commands.pop())
-    bpy.app.handlers.save_post.remove(_after_save)
-    bpy.app.handlers.load_pre.remove(_before_load)
+    for event, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, event, [handler]).remove(handler)
+    overview.forget()
     bpy.types.VIEW3D_MT_object_quick_effects.remove(panels.draw_quick_effects)
     del bpy.types.Object.tailrace
     for cls in reversed(_CLASSES):

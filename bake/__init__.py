@@ -1,5 +1,5 @@
 """The job on disk, the worker process that runs it, and the cache that it writes.
 
-Blender uses `errors`, `job`, `cache`, `checkpoint`, `limits`, `progress` and `process`, so those import
-nothing below this package. The rest runs only in the worker.
+`worker`, `frames`, `shot`, `diagnosis`, `writers`, `recording` and `doctor` run only in the worker. Blender uses the
+rest, so those import nothing below this package.
 """

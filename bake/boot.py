@@ -13,19 +13,23 @@ import threading
 from pathlib import Path
 
 
-def _leave_with_parent(pipe: int, job: Path) -> None:
-    os.read(pipe, 1)
-    if (job / "job.json").exists():
-        shutil.rmtree(job, ignore_errors=True)
-    os._exit(1)
+def leave_with_parent(job: Path | None = None) -> None:
+    """End this process when its standard input closes, and delete the `job` folder."""
 
+    def wait() -> None:
+        os.read(pipe, 1)
+        if job is not None and (job / "job.json").exists():
+            shutil.rmtree(job, ignore_errors=True)
+        os._exit(1)
 
-def main(task: str, job: Path) -> None:
     # On Windows, loading a DLL can hang while standard input is being read, so read a copy of it.
     pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_leave_with_parent, args=(pipe, job), daemon=True).start()
+    threading.Thread(target=wait, daemon=True).start()
 
+
+def main(task: str, job: Path) -> None:
+    leave_with_parent(job)
     spec = importlib.util.spec_from_file_location("tailrace", Path(__file__).parents[1] / "__init__.py")
     assert spec and spec.loader
     sys.modules["tailrace"] = importlib.util.module_from_spec(spec)

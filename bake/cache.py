@@ -8,19 +8,68 @@ import json
 import os
 import re
 import secrets
-import time
-from collections.abc import Iterator
+import shutil
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from .errors import BakeError
+from .errors import BakeError, DamagedError, check_version
+from .files import PARTIAL, patiently, replacing
+from .fingerprint import Fingerprint
 
 FORMAT = "tailrace-cache"
 VERSION = 1
 OUTPUTS = {"surface": ".usdc", "particles": ".usdc", "volume": ".vdb"}
 PRIM_PATH = "/liquid"
-CHECKPOINT = "checkpoint.npz"
-_MANIFEST = "bake.json"
-_OURS = re.compile(r"(partial-)?((surface|particles)_-?\d+\.usdc|volume_-?\d+\.vdb|checkpoint\.npz|bake\.json)")
+STATISTICS = "statistics.jsonl"
+MANIFEST = "bake.json"
+_CHECKPOINT = re.compile(r"checkpoint_([0-9]{1,9})\.npz")
+_FRAMES = "|".join(rf"{output}_-?[0-9]+\{suffix}" for output, suffix in OUTPUTS.items())
+_OURS = re.compile(rf"({PARTIAL})?({_FRAMES}|{_CHECKPOINT.pattern}|{re.escape(STATISTICS)}|{re.escape(MANIFEST)})")
+
+
+@dataclass(frozen=True)
+class Manifest:
+    blend: str  # the file that made the bake, or "" if that was unsaved
+    domain: str
+    fingerprint: Fingerprint
+
+    def write(self, folder: Path) -> None:
+        blend = self.blend
+        if blend:
+            with contextlib.suppress(ValueError):  # on another Windows drive, it stays absolute
+                blend = Path(os.path.relpath(blend, folder)).as_posix()
+        with replacing(folder / MANIFEST) as partial:
+            stored = {"format": FORMAT, "version": VERSION} | asdict(self) | {"blend": blend}
+            partial.write_text(json.dumps(stored), encoding="utf-8")
+
+    @staticmethod
+    def read(folder: Path) -> "Manifest":
+        """Raises `DamagedError`, or `BakeError` if it is from a newer Tailrace."""
+        path = folder / MANIFEST
+        try:
+            stored = json.loads(path.read_text(encoding="utf-8"))
+            if stored["format"] == FORMAT:
+                check_version(path, stored["version"], VERSION)
+                blend = stored["blend"] + "" and os.path.normpath(folder / stored["blend"])
+                if "\0" not in blend:
+                    return Manifest(blend, stored["domain"] + "", Fingerprint.parse(stored["fingerprint"]))
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            pass
+        raise DamagedError(f'"{path}" is missing or damaged.')
+
+    def is_by(self, blend: str) -> bool:
+        try:
+            return os.path.samefile(self.blend, blend)
+        except OSError:
+            return False
+
+
+def manifest_of(folder: Path) -> Manifest | None:
+    """None if this is no bake that we can read."""
+    try:
+        return Manifest.read(folder)
+    except BakeError:
+        return None
 
 
 def frame_path(folder: Path, output: str, frame: int) -> Path:
@@ -28,67 +77,50 @@ def frame_path(folder: Path, output: str, frame: int) -> Path:
     return folder / f"{output}_{'-' * (frame < 0)}{abs(frame):04d}{OUTPUTS[output]}"
 
 
-def create(root: Path, blend: str) -> Path:
-    """Make a new bake's folder in `root`, for that .blend file, which is "" if it was never saved."""
+def checkpoint_path(folder: Path, frames: int) -> Path:
+    return folder / f"checkpoint_{frames:04d}.npz"
+
+
+def checkpoints(folder: Path) -> dict[int, Path]:
+    """By how many frames were done, in rising order."""
+    return dict(
+        sorted((int(match[1]), path) for path in folder.iterdir() if (match := _CHECKPOINT.fullmatch(path.name)))
+    )
+
+
+def create(root: Path, manifest: Manifest) -> Path:
+    """Make a new bake's folder in `root`."""
     folder = root / f"bake-{secrets.token_hex(4)}"
     folder.mkdir(parents=True)
-    set_owner(folder, blend)
+    manifest.write(folder)
     return folder
 
 
-def set_owner(folder: Path, blend: str) -> None:
-    if blend:
-        with contextlib.suppress(ValueError):  # on another Windows drive, it stays absolute
-            blend = Path(os.path.relpath(blend, folder)).as_posix()
-    with replacing(folder / _MANIFEST) as partial:
-        partial.write_text(json.dumps({"format": FORMAT, "version": VERSION, "blend": blend}), encoding="utf-8")
-
-
-def owner(folder: Path) -> str | None:
-    """The .blend file that made the bake: "" if it was unsaved, and None if this is no bake that we can read."""
+def share(source: str | Path, target: str | Path) -> None:
+    """Copy a file that is never changed in place, by a hard link where the drive has them."""
     try:
-        manifest = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
-        if (manifest["format"], manifest["version"]) == (FORMAT, VERSION):
-            return os.path.normpath(folder / manifest["blend"]) if manifest["blend"] else ""
-    except (OSError, ValueError, KeyError, TypeError):
-        pass
-    return None
+        os.link(source, target)
+    except OSError:
+        shutil.copy2(source, target)
 
 
-def belongs_to(folder: Path, blend: str) -> bool:
-    """False after Save As, when the file that made the bake is still there and still shows it."""
-    maker = owner(folder)
-    if maker is None:
-        return False
-    return not os.path.exists(maker) or (os.path.exists(blend) and os.path.samefile(maker, blend))
+def tidy(folder: Path) -> None:
+    """Delete what a worker was writing when it was stopped."""
+    with contextlib.suppress(OSError):
+        for path in folder.glob(PARTIAL + "*"):
+            if _OURS.fullmatch(path.name):
+                path.unlink()
 
 
 def delete(folder: Path) -> None:
     """Delete the files that a bake writes, and the folder if that leaves it empty."""
     try:
-        for path in sorted(folder.iterdir(), key=lambda path: path.name == _MANIFEST):
+        for path in sorted(folder.iterdir(), key=lambda path: path.name == MANIFEST):
             if _OURS.fullmatch(path.name):
-                path.unlink()
+                patiently(path.unlink, (0.1, 0.5))
         if not any(folder.iterdir()):
-            folder.rmdir()
+            patiently(folder.rmdir, (0.1, 0.5))
     except OSError as error:
         raise BakeError(
             f'"{error.filename}" cannot be deleted ({error.strerror}). Close what is using it, or delete it by hand.'
         ) from error
-
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Gives a path to write, which then takes the place of `path` whole or not at all."""
-    partial = path.with_name("partial-" + path.name)
-    try:
-        yield partial
-        for wait in (0.1, 0.5, 2.0):  # on Windows, a virus scanner or sync client may hold either file for a moment
-            try:
-                partial.replace(path)
-                return
-            except PermissionError:
-                time.sleep(wait)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

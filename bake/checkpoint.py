@@ -1,6 +1,8 @@
 """A simulation's state after some frame, from which a bake can carry on."""
 
+import contextlib
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -8,41 +10,41 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import cache
-from .job import Job
+from .errors import DamagedError, check_version
+from .files import replacing
+from .fingerprint import Fingerprint
 
+FORMAT = "tailrace-checkpoint"
 VERSION = 1
+KEPT = 3
+State = dict[str, NDArray[Any]]
 
 
-def save(job: Job, frames: int, state: dict[str, NDArray[Any]]) -> None:
-    contents: dict[str, Any] = {"version": VERSION, "frames": frames, "digest": job.digest(frames), **state}
-    with cache.replacing(Path(job.cache, cache.CHECKPOINT)) as partial:
+def save(folder: Path, fingerprint: Fingerprint, frames: int, state: State) -> None:
+    """Keeps the newest, and those that leave an edit of the scene least to simulate again."""
+    header = {"format": FORMAT, "version": VERSION, "digest": fingerprint.digest_of(frames)}
+    contents: dict[str, Any] = header | state
+    with replacing(cache.checkpoint_path(folder, frames)) as partial:
         np.savez(partial, **contents)
+    while len(found := cache.checkpoints(folder)) > KEPT:
+        marks = [0, *found]
+        least_missed = min(range(1, len(marks) - 1), key=lambda n: marks[n + 1] - marks[n - 1])
+        try:
+            found[marks[least_missed]].unlink()
+        except OSError:  # it is in use, and will go the next time
+            return
 
 
-def load(job: Job) -> tuple[int, dict[str, NDArray[Any]]]:
-    with np.load(Path(job.cache, cache.CHECKPOINT), allow_pickle=False) as stored:
-        return int(stored["frames"]), dict(stored)
-
-
-def obstacle_to_resuming(job: Job, folder: Path) -> str:
-    """Why `job` cannot carry on from the bake in `folder`, or "" if it can."""
-    try:
-        with zipfile.ZipFile(folder / cache.CHECKPOINT) as archive:
-            if archive.testzip() is not None:
-                raise zipfile.BadZipFile
-        with np.load(folder / cache.CHECKPOINT, allow_pickle=False) as stored:
-            if int(stored["version"]) != VERSION:
-                return "its checkpoint is from another version of Tailrace"
-            frames, digest = int(stored["frames"]), str(stored["digest"])
-    except FileNotFoundError:
-        return "it has no checkpoint"
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        return "its checkpoint is damaged"
-    if frames > job.frames or digest != job.digest(frames):
-        return "the scene or its settings have changed"
-    paths = (
-        cache.frame_path(folder, output, job.physics.frame_start + n)
-        for output in job.physics.outputs
-        for n in range(frames)
-    )
-    return "" if all(path.exists() for path in paths) else "some of its frames are missing"
+def load(path: Path, fingerprint: Fingerprint, frames: int) -> State:
+    """Raises `DamagedError`, or `BakeError` if it is from a newer Tailrace. Nothing in it is unpickled."""
+    faults = OSError, ValueError, TypeError, KeyError, EOFError, AttributeError, MemoryError, NotImplementedError
+    with contextlib.suppress(*faults, zipfile.BadZipFile, zlib.error), path.open("rb") as file:
+        entries = zipfile.ZipFile(file).infolist()
+        file.seek(0)
+        if all(entry.compress_type == zipfile.ZIP_STORED and not entry.flag_bits & 1 for entry in entries):
+            with np.load(file, allow_pickle=False) as stored:
+                if str(stored["format"]) == FORMAT:
+                    check_version(path, stored["version"].item(), VERSION)
+                    if str(stored["digest"]) == fingerprint.digest_of(frames):
+                        return {name: stored[name] for name in stored if name not in ("format", "version", "digest")}
+    raise DamagedError(f'"{path}" is damaged.')

@@ -12,7 +12,7 @@ import numpy as np
 from ..kernels import cuda_driver
 from ..kernels.cuda_driver import DeviceError
 from ..solver.devices import checked_gpu
-from .limits import physical_memory
+from .memory import physical_memory
 from .progress import Reporter
 
 _PACKAGES = ("numba", "llvmlite", "cupy-cuda12x", "nvidia-cuda-nvrtc-cu12", "nvidia-cuda-runtime-cu12")

@@ -2,15 +2,16 @@
 
 import math
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 from ..fluid.liquid import Liquid
-from ..fluid.simulation import BlowUpError, Simulation
-from ..kernels.cells import AIR, SOLID
+from ..fluid.simulation import BlowUpError, Simulation, StateError
+from ..kernels import device
 from ..solver.pressure import Convergence
-from . import checkpoint, recording
-from .errors import BakeError
+from . import cache, checkpoint, diagnosis, recording, statistics
+from .errors import BakeError, DamagedError
+from .fingerprint import Fingerprint
+from .memory import peak_memory
 from .progress import Reporter
 from .shot import Shot
 from .writers import write_frame
@@ -19,100 +20,88 @@ _CHECKPOINT_SECONDS = 5.0
 _CHECKPOINT_SHARE = 0.03  # of the bake's time, at most
 
 
-def bake(shot: Shot, report: Reporter, resume: bool) -> None:
-    job, simulation = shot.job, shot.simulation()
+def bake(shot: Shot, report: Reporter) -> None:
+    """Carry on after the frames that the job's folder holds already.
+
+    Those since the last checkpoint are simulated again. They come out the same, so they are not written again,
+    unless another device made them.
+    """
+    job, folder, fingerprint = shot.job, Path(shot.job.cache), Fingerprint.of(shot.job)
+    rows = statistics.read(folder)
+    if len(rows) == job.frames:
+        report(frames=len(rows))
+        return
+    simulation, done = _restored(shot, fingerprint, len(rows), report)
+    if any(row["device"] != device.current().name for row in rows[done:]):
+        rows = rows[:done]
+        statistics.rewrite(folder, rows)
+    report(frames=len(rows))
     simulation.projection.is_recording = bool(job.machine.record)
-    done = 0
-    if resume:
-        done, state = checkpoint.load(job)
-        simulation.stage(shot.frame(max(done - 2, 0)))
-        simulation.scenery.move_to(float(done > 1))
-        simulation.restore(state)
-        del state
-        report(frames=done)
-    else:
-        simulation.stage(shot.frame(0))
-        _check_emitters(shot, simulation, report)
-        simulation.start()
 
     warned: set[str] = set()
-    next_checkpoint = -math.inf
-    for frame in range(done, job.frames):
-        began, label = time.monotonic(), f'"{job.domain}", frame {job.physics.frame_start + frame}'
+    next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
+    for index in range(done, job.frames):
+        began, label = time.monotonic(), f'"{job.domain}", frame {job.physics.frame_start + index}'
         try:
-            solves = simulation.advance(shot.frame(frame - 1)) if frame else []
+            solves = simulation.advance(shot.frame(index - 1)) if index else _start(shot, simulation, report)
         except BlowUpError:
             raise BakeError(
-                f"{label}: the velocity blew up. "
+                f"{label}: the velocity blew up. The frames before it are kept. "
                 "Look for an emitter or obstacle that is extremely fast, or raise Max Substeps."
             ) from None
-        written = write_frame(shot, simulation, frame)
-        if solves and (system := simulation.projection.recorded) and system["rhs"].any():
-            recording.save_system(Path(job.machine.record), f"{Path(job.cache).name}-{frame + 1:04d}", **system)
-        for trouble in set(_troubles(simulation, solves)) - warned:
+        for trouble in sorted(set(diagnosis.troubles(simulation, solves)) - warned):
             warned.add(trouble)
             report(warning=f"{label}: {trouble}")
+        if index < len(rows):
+            simulation.stopwatch.take()
+            continue
 
+        if solves and (system := simulation.projection.recorded) and system["rhs"].any():
+            recording.save_system(Path(job.machine.record), f"{folder.name}-{index + 1:04d}", **system)
+        row = _figures(shot, simulation, index, solves) | write_frame(shot, simulation, index)
+        row |= {"stages": simulation.stopwatch.take(), "seconds": round(time.monotonic() - began, 4)}
+        statistics.append(folder, row | {"memory": peak_memory()})
+        report(frames=index + 1, statistics=row, compiling=False)
         now = time.monotonic()
-        if now > next_checkpoint or frame + 1 == job.frames:
-            checkpoint.save(job, frame + 1, simulation.state())
+        if index and (now > next_checkpoint or index + 1 == job.frames):
+            checkpoint.save(folder, fingerprint, index + 1, simulation.state())
             next_checkpoint = now + max(_CHECKPOINT_SECONDS, (time.monotonic() - now) / _CHECKPOINT_SHARE)
-        statistics = {
-            "seconds": time.monotonic() - began,
-            "substeps": len(solves),
-            "iterations": sum(solve.iterations for solve in solves) / max(len(solves), 1),
-            "particles": simulation.particles.count if isinstance(simulation, Liquid) else 0,
-        }
-        report(frames=frame + 1, statistics=statistics | written, compiling=False)
 
 
-def _troubles(simulation: Simulation, solves: list[Convergence]) -> Iterator[str]:
-    for name in simulation.too_fast:
-        yield f'"{name}" moves too far in a frame for the substeps allowed, so fluid may pass through it. Raise Max Substeps.'
-    for name in simulation.emission.blocked if isinstance(simulation, Liquid) else ():
-        yield (
-            f'"{name}" has filled all the room that it can reach, so it emits no more. '
-            "Open a side, add an outflow, or turn it off sooner."
-        )
-    if any(not solve.converged for solve in solves):
-        yield "the pressure did not reach the tolerance. Raise Tolerance."
-    elif any(solve.rescued for solve in solves):
-        yield (
-            "the learned preconditioner stalled, so classical multigrid finished the solve. The result is as accurate."
-        )
-
-
-def _check_emitters(shot: Shot, simulation: Simulation, report: Reporter) -> None:
-    """Name the emitters that can never emit, and refuse a bake that has no other."""
-    scenery = simulation.scenery
-    moves = {
-        track.name: any(
-            (pose.mesh, pose.matrix) != (track.poses[0].mesh, track.poses[0].matrix) for pose in track.poses
-        )
-        for track in shot.job.tracks
-    }
-    bodies = shot.frame(0).bodies
-    walls_move = any(moves[body.name] for body in bodies if body.role in ("OBSTACLE", "OUTFLOW"))
-    emitters = [body for body in bodies if body.role in ("FLUID", "INFLOW")]
-    faults = []
-    for body in emitters:
-        if body.role == "INFLOW" and moves[body.name]:
-            continue
-        field = scenery.fields.of(body, 0.0)
-        terrain = scenery.kinds_under(field) if field else set()
-        if field is None or not terrain:
-            faults.append(
-                f'"{body.name}" lies outside the domain "{shot.job.domain}", so it emits nothing. Move it inside.'
-            )
-            continue
-        if AIR not in terrain and not (body.role == "INFLOW" and walls_move):
-            role = "OBSTACLE" if SOLID in terrain else "OUTFLOW"
-            names = " or ".join(
-                f'"{wall.name}"' for wall in bodies if wall.role == role and scenery.kinds_under(field, wall) - {AIR}
-            )
-            remedy = "Move it clear, or turn on Hollow for the obstacle." if role == "OBSTACLE" else "Move it clear."
-            faults.append(f'"{body.name}" lies inside the {role.lower()} {names}, so it emits nothing. {remedy}')
-    if len(faults) == len(emitters):
-        raise BakeError(" ".join(faults))
-    for fault in faults:
+def _start(shot: Shot, simulation: Simulation, report: Reporter) -> list[Convergence]:
+    simulation.stage(shot.frame(0))
+    for fault in diagnosis.idle_emitters(shot.job, simulation):
         report(warning=fault)
+    with simulation.stopwatch("emitters"):
+        simulation.start()
+    return []
+
+
+def _restored(shot: Shot, fingerprint: Fingerprint, kept: int, report: Reporter) -> tuple[Simulation, int]:
+    """A simulation at the last sound checkpoint within `kept` frames, and how many frames it has done."""
+    for frames, path in reversed(cache.checkpoints(Path(shot.job.cache)).items()):
+        if 2 <= frames <= kept:
+            simulation = shot.simulation()
+            try:
+                state = checkpoint.load(path, fingerprint, frames)
+                simulation.stage(shot.frame(frames - 2))
+                simulation.scenery.move_to(1.0)
+                simulation.restore(state)
+            except (DamagedError, StateError):
+                report(warning=f'"{path}" is damaged, so "{shot.job.domain}" goes back further to carry on.')
+            else:
+                return simulation, frames
+    return shot.simulation(), 0
+
+
+def _figures(shot: Shot, simulation: Simulation, index: int, solves: list[Convergence]) -> statistics.Row:
+    physics = shot.job.physics
+    return {
+        "frame": physics.frame_start + index,
+        "device": device.current().name,
+        "substeps": len(solves),
+        "iterations": round(sum(solve.iterations for solve in solves) / max(len(solves), 1), 2),
+        "residual": max((solve.residuals[-1] for solve in solves if math.isfinite(solve.residuals[-1])), default=0.0),
+        "particles": simulation.particles.count if isinstance(simulation, Liquid) else 0,
+        "volume": simulation.content() * float((shot.cell * physics.metres).prod()),
+    }

@@ -6,14 +6,15 @@ and rotation without its scale, in Blender units; caches are written in it.
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, replace
+import zipfile
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import BakeError
+from .errors import DamagedError, check_version
 
 VERSION = 1
 
@@ -44,6 +45,11 @@ class Track:
     hollow: bool
     friction: float
     poses: list[Pose]  # one for each frame
+
+    @property
+    def pours(self) -> bool:
+        """Whether it is an inflow that never has a speed."""
+        return self.role == "INFLOW" and not any(any(p.flow["velocity"]) or p.flow["normal_speed"] for p in self.poses)
 
 
 @dataclass(frozen=True)
@@ -81,46 +87,48 @@ class Job:
     tracks: list[Track]
     moments: list[Moment]  # one for each frame
     machine: Machine
-    cache: str = ""  # the bake's own folder
-    resume: bool = False  # from the checkpoint there
+    cache: str = ""  # the bake's own folder, which may hold its first frames already
 
     @property
     def frames(self) -> int:
         return len(self.moments)
-
-    def digest(self, frames: int) -> str:
-        """The same for two jobs whose first `frames` frames are the same."""
-        tracks = [asdict(replace(track, name="", poses=track.poses[:frames])) for track in self.tracks]
-        moments = list(map(asdict, self.moments[:frames]))
-        return hashlib.sha256(
-            json.dumps([asdict(self.physics), tracks, moments, self.machine.model]).encode()
-        ).hexdigest()
 
     def save(self, folder: Path) -> None:
         (folder / "job.json").write_text(json.dumps({"version": VERSION, **asdict(self)}), encoding="utf-8")
 
     @staticmethod
     def load(folder: Path) -> "Job":
-        stored = json.loads((folder / "job.json").read_text(encoding="utf-8"))
-        if (version := stored.pop("version")) != VERSION:
-            raise BakeError(
-                f"The job has format version {version}, not {VERSION}. Restart Blender after updating Tailrace."
-            )
-        tracks = [Track(**track | {"poses": [Pose(**pose) for pose in track["poses"]]}) for track in stored["tracks"]]
-        parts = {"physics": Physics(**stored["physics"]), "machine": Machine(**stored["machine"]), "tracks": tracks}
-        return Job(**stored | parts | {"moments": [Moment(**moment) for moment in stored["moments"]]})
+        path = folder / "job.json"
+        try:
+            stored = json.loads(path.read_text(encoding="utf-8"))
+            check_version(path, stored.pop("version"), VERSION)
+            tracks = [
+                Track(**track | {"poses": [Pose(**pose) for pose in track["poses"]]}) for track in stored["tracks"]
+            ]
+            parts = {"physics": Physics(**stored["physics"]), "machine": Machine(**stored["machine"]), "tracks": tracks}
+            return Job(**stored | parts | {"moments": [Moment(**moment) for moment in stored["moments"]]})
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise DamagedError(f'"{path}" is missing or damaged. Bake again.') from error
+
+
+def mesh_name(vertices: NDArray[np.float32], triangles: NDArray[np.int32]) -> str:
+    digest = hashlib.sha256(vertices.tobytes())
+    digest.update(triangles.tobytes())
+    return digest.hexdigest()[:24]
 
 
 def store_mesh(folder: Path, vertices: NDArray[np.float32], triangles: NDArray[np.int32]) -> str:
     """Write a mesh unless the job has it already, and return its name."""
-    digest = hashlib.sha256(vertices.tobytes())
-    digest.update(triangles.tobytes())
-    name = digest.hexdigest()[:24]
+    name = mesh_name(vertices, triangles)
     if not (path := folder / f"{name}.npz").exists():
         np.savez(path, vertices=vertices, triangles=triangles)
     return name
 
 
 def load_mesh(folder: Path, name: str) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
-    with np.load(folder / f"{name}.npz", allow_pickle=False) as stored:
-        return stored["vertices"], stored["triangles"]
+    path = folder / f"{name}.npz"
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            return stored["vertices"], stored["triangles"]
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise DamagedError(f'"{path}" is missing or damaged. Leave temporary files alone during a bake.') from error

@@ -1,39 +1,117 @@
-"""Grids that cannot fit are refused before any work."""
+"""What a bake will need, and the refusal of one that cannot fit, before any work."""
 
-import ctypes
+import dataclasses
 import math
-import os
-import sys
-from collections.abc import Sequence
+from dataclasses import dataclass
 
+from .checkpoint import KEPT
 from .errors import BakeError
+from .job import Physics
+from .memory import physical_memory
 
-_BYTES_PER_CELL = {"LIQUID": 60, "SMOKE": 150}  # the least: a liquid's particles come on top
-_MOST_CELLS = 2**31 - 1
-_MOST_ALONG_A_SIDE = 8192  # beyond it, float32 positions are too coarse
-
-
-def physical_memory() -> int:
-    if sys.platform == "win32":
-        kilobytes = ctypes.c_ulonglong()
-        found = ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes))
-        return kilobytes.value * 1024 if found else sys.maxsize
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+MOST_RESOLUTION = 8192  # beyond it, float32 positions are too coarse
+MOST_CELLS = 2**31 - 1
+MOST_PARTICLES = 2_000_000_000
+MOST_TRIANGLES = 30_000_000  # in one object, with its instances
+MOST_FRAMES = 100_000
+BASE_MEMORY = 330_000_000  # bytes: Python and the libraries
+_DOUBT = 0.7  # a bake is refused only if this share of the estimate of its disk would not fit
 
 
-def least_memory(kind: str, cells: Sequence[int]) -> int:
-    """In bytes."""
-    return math.prod(size + 2 for size in cells) * _BYTES_PER_CELL[kind]
+@dataclass(frozen=True)
+class Contents:
+    """What is in a domain, in lengths of its longest side and in seconds of the simulation."""
+
+    frames: int = 1
+    seconds: float = 0.0
+    gravity: float = 0.0
+    filled: float = 0.0  # the volume of the emitters
+    area: float = 0.0  # and their surface
+    delivered: float = 0.0  # the volume that inflows add by the end
+    speed: float = 0.0  # the fastest emitter's
+    has_inflow: bool = False
+    obstacles: float = 0.0  # the volume of their boxes
+    obstacles_move: bool = False
 
 
-def check_grid(domain: str, kind: str, cells: Sequence[int]) -> None:
-    count, memory = math.prod(size + 2 for size in cells), physical_memory()
-    fits = min(memory // _BYTES_PER_CELL[kind], _MOST_CELLS)
-    if count > fits or max(cells) > _MOST_ALONG_A_SIDE:
-        suggestion = min(int(0.9 * max(cells) * (fits / count) ** (1 / 3)), _MOST_ALONG_A_SIDE)
-        raise BakeError(
-            f'"{domain}" at resolution {max(cells)} needs at least '
-            f"{least_memory(kind, cells) / 2**30:,.1f} GiB of memory. "
-            f"This computer has {memory / 2**30:.1f} GiB, and the highest resolution is {_MOST_ALONG_A_SIDE}. "
-            f"Lower the resolution to {suggestion} or less."
-        )
+@dataclass(frozen=True)
+class Estimate:
+    memory: int  # the worker's peak, in bytes
+    disk: int
+    particles: int
+
+    def describe(self) -> str:
+        return f"{size(self.memory)} of memory and {size(self.disk)} of disk"
+
+
+def estimate(physics: Physics, contents: Contents) -> Estimate:
+    """The factors were fitted to measured bakes."""
+    return (_liquid if physics.kind == "LIQUID" else _smoke)(physics, contents)
+
+
+def _liquid(physics: Physics, contents: Contents) -> Estimate:
+    n, cells, inside = max(physics.cells), math.prod(count + 2 for count in physics.cells), math.prod(physics.cells)
+    first, last = (min(volume * n**3, inside) for volume in (contents.filled, contents.filled + contents.delivered))
+    mean, columns = (first + last) / 2, 12 if physics.settings.get("transfer") == "APIC" else 3
+    particle = 16 + 4 * columns
+    floor = inside / physics.cells[2]
+    settled = 2 * min(floor, mean) + 4 * mean / math.sqrt(floor)
+    time = contents.seconds * math.sqrt(contents.gravity)
+    spread = min(time / 1.5, 1.0)
+    area = (1 - spread) * contents.area * n**2 + spread * 1.3 * settled
+    quads = area * physics.settings.get("surface_detail", 2) ** 2 * ("surface" in physics.outputs)
+    frame = 1500 + 31 * quads + ("particles" in physics.outputs) * 8 * mean * 31
+    frame += ("volume" in physics.outputs) * 13 * (mean + 2 * area)
+    checkpoints = min(KEPT, 1 + contents.frames * mean / 4e5) * (8 * last * particle + 8 * cells)
+    memory = BASE_MEMORY + (110 + 26 * bool(contents.obstacles) + 26 * contents.obstacles_move) * cells
+    memory += 8 * last * 2 * particle + 130 * last + 250 * quads
+    return Estimate(int(memory), int(contents.frames * frame + checkpoints), int(8 * last))
+
+
+def _smoke(physics: Physics, contents: Contents) -> Estimate:
+    n, cells, inside = max(physics.cells), math.prod(count + 2 for count in physics.cells), math.prod(physics.cells)
+    width = max(contents.filled ** (1 / 3), math.sqrt(contents.area / 6)) + 4 / n
+    rise = contents.speed + math.sqrt(abs(physics.settings.get("buoyancy", 0)) * contents.gravity * width)
+    most = inside * (0.5 if any(physics.open_sides) else 1)
+    ways = (rise * contents.seconds * (step + 0.5) / 16 for step in range(16))
+    mean = sum(min(n**3 * (width**3 + width**2 * way + 0.05 * way**3), most) for way in ways) / 16
+    checkpoints = min(KEPT, 1 + contents.frames * cells / 3e6) * 24 * cells
+    memory = BASE_MEMORY + (190 + 50 * bool(contents.obstacles) + 26 * contents.obstacles_move) * cells
+    return Estimate(int(memory), int(contents.frames * (3000 + 20 * mean) + checkpoints), 0)
+
+
+def check(domain: str, physics: Physics, contents: Contents, free_disk: float = math.inf) -> Estimate:
+    """Raises if the bake cannot fit, with the highest resolution that would."""
+    resolution = max(physics.cells)
+    if fault := _fault(physics, contents, free_disk):
+        low, high = 0, min(resolution, MOST_RESOLUTION + 1)
+        while high - low > 1:
+            middle = (low + high) // 2
+            cells = [max(round(count * middle / resolution), 1) for count in physics.cells]
+            low, high = (
+                (low, middle)
+                if _fault(dataclasses.replace(physics, cells=cells), contents, free_disk)
+                else (middle, high)
+            )
+        remedy = f"Lower the resolution to {low} or less." if low else "No resolution would fit, so make some room."
+        raise BakeError(f'"{domain}" at resolution {resolution} {fault} {remedy}')
+    return estimate(physics, contents)
+
+
+def _fault(physics: Physics, contents: Contents, free_disk: float) -> str:
+    needs, memory = estimate(physics, contents), physical_memory()
+    if needs.memory > memory:
+        return f"needs about {size(needs.memory)} of memory, and this computer has {size(memory)}."
+    if max(physics.cells) > MOST_RESOLUTION or math.prod(count + 2 for count in physics.cells) > MOST_CELLS:
+        return f"is past the limits of {MOST_RESOLUTION} cells along a side and {MOST_CELLS:,} in all."
+    if needs.particles > MOST_PARTICLES:
+        return f"would have about {needs.particles:,} particles, and the limit is {MOST_PARTICLES:,}."
+    if _DOUBT * needs.disk > free_disk:
+        return f"needs about {size(needs.disk)} of disk, and its cache folder has {size(free_disk)} free."
+    return ""
+
+
+def size(count: float) -> str:
+    if count < 1000 * 2**20:
+        return f"{count / 2**20:.1f} MiB" if count < 10 * 2**20 else f"{count / 2**20:.0f} MiB"
+    return f"{count / 2**30:,.1f} GiB"

@@ -9,7 +9,13 @@ from pathlib import Path
 from .errors import BakeError
 from .progress import Progress
 
+WATCH_STDIN = "TAILRACE_WATCH_STDIN"  # in the environment, it makes the command stop when its standard input closes
 _BOOT = Path(__file__).with_name("boot.py")
+
+
+def shot_lock(blend: Path) -> Path:
+    """What a command holds while it bakes into that file."""
+    return blend.with_name(f".{blend.name}.lock")
 
 
 class Worker:

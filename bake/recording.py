@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ..kernels.cells import SHUT
 from ..solver.system import SubCell
-from . import cache
 from .errors import BakeError
+from .files import replacing
 
 FORMAT = "tailrace-system"
 VERSION = 1
@@ -20,7 +20,7 @@ PATTERN = "system-*.npz"
 
 def save_system(folder: Path, name: str, **grids: Any) -> None:
     """The `grids` are `cells`, `rhs`, which is zero outside the fluid, and the fields of a `SubCell` that are set."""
-    with cache.replacing(folder / PATTERN.replace("*", name)) as partial:
+    with replacing(folder / PATTERN.replace("*", name)) as partial:
         np.savez_compressed(partial, format=FORMAT, version=VERSION, **grids)
 
 

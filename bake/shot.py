@@ -30,10 +30,7 @@ class Shot:
         nx, ny, nz = physics.cells
         self.domain = Domain((nx, ny, nz), tuple(physics.open_sides), physics.whole_cells)
         self._mesh = functools.lru_cache(2 * len(job.tracks) + 1)(lambda name: Mesh(*load_mesh(folder, name)))
-        self._pours = [
-            track.role == "INFLOW" and not any(any(p.flow["velocity"]) or p.flow["normal_speed"] for p in track.poses)
-            for track in job.tracks
-        ]
+        self._pours = [track.pours for track in job.tracks]
 
     def simulation(self) -> Simulation:
         physics = self.job.physics

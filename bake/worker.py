@@ -10,10 +10,10 @@ from ..kernels import cpu, device
 from ..kernels.cuda_driver import DeviceError
 from ..solver.devices import choose
 from ..solver.model import ModelError, load_model
-from . import checkpoint, frames
+from . import frames
 from .errors import BakeError
 from .job import Job
-from .limits import least_memory
+from .limits import BASE_MEMORY, Contents, estimate
 from .progress import Reporter
 from .shot import Shot
 
@@ -31,7 +31,7 @@ class _CompileNotice(event.Listener):
 
 
 def _choose_device(job: Job) -> tuple[device.Device, str]:
-    return choose(job.machine.device, least_memory(job.physics.kind, job.physics.cells))
+    return choose(job.machine.device, estimate(job.physics, Contents()).memory - BASE_MEMORY)
 
 
 def _check(shot: Shot, report: Reporter, folder: Path) -> None:
@@ -55,7 +55,7 @@ def _bake(shot: Shot, report: Reporter, folder: Path) -> None:
         report(warning=f'"{job.domain}" bakes on the CPU. {cause}')
     try:
         with device.using(chosen):
-            frames.bake(shot, report, job.resume)
+            frames.bake(shot, report)
         return
     except MemoryError:
         if chosen is device.CPU:
@@ -70,8 +70,7 @@ def _bake(shot: Shot, report: Reporter, folder: Path) -> None:
         device=device.CPU.name,
         warning=f'The GPU {chosen.name} ran out of memory, so "{job.domain}" finishes on the CPU.',
     )
-    # Frames since the checkpoint are baked again, so that the motion stays continuous. Each stays until it is replaced.
-    frames.bake(shot, report, not checkpoint.obstacle_to_resuming(job, Path(job.cache)))
+    frames.bake(shot, report)
 
 
 TASKS = {"check": _check, "voxelize": _voxelize, "bake": _bake}

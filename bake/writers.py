@@ -13,19 +13,21 @@ from ..kernels.device import download
 from ..kernels.language import Array
 from . import cache
 from .errors import BakeError
+from .files import replacing
 from .shot import Shot
 
 _PARTICLE_WIDTH = 0.5  # cells
 
 
-def write_frame(shot: Shot, simulation: Simulation, index: int) -> dict[str, float]:
+def write_frame(shot: Shot, simulation: Simulation, index: int) -> dict[str, Any]:
     """Returns statistics of what it wrote."""
-    statistics: dict[str, float] = {}
+    statistics: dict[str, Any] = {"bytes": {}}
     for output in shot.job.physics.outputs:
         path = cache.frame_path(Path(shot.job.cache), output, shot.job.physics.frame_start + index)
         try:
-            with cache.replacing(path) as partial:
+            with simulation.stopwatch("writing"), replacing(path) as partial:
                 statistics |= _WRITERS[output](shot, simulation, shot.velocity_scale(index), partial)
+            statistics["bytes"][output] = path.stat().st_size
         except (OSError, RuntimeError, Tf.ErrorException) as error:
             raise BakeError(
                 f'"{path}" cannot be written ({" ".join(str(error).split())}). '
@@ -35,7 +37,8 @@ def write_frame(shot: Shot, simulation: Simulation, index: int) -> dict[str, flo
 
 
 def _write_surface(shot: Shot, liquid: Liquid, speeds: Array, path: Path) -> dict[str, float]:
-    surface = liquid.surface()
+    with liquid.stopwatch("surface"):
+        surface = liquid.surface()
     stage, mesh = _stage_with(UsdGeom.Mesh, shot, surface.points, surface.velocities * speeds)
     mesh.CreateFaceVertexCountsAttr(Vt.IntArray.FromNumpy(np.full(len(surface.quads), 4, np.int32)))
     mesh.CreateFaceVertexIndicesAttr(Vt.IntArray.FromNumpy(surface.quads.ravel()))

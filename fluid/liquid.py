@@ -15,10 +15,10 @@ from ..kernels.projection import combine
 from ..solver.pressure import Convergence, PressureSolver
 from . import surface
 from .bodies import Body, Domain
-from .emission import Emission
+from .emission import Births, Emission
 from .fields import Field
 from .particles import Particles
-from .simulation import Simulation, Stepping, Volume
+from .simulation import Simulation, StateError, Stepping, Volume
 
 _LAYERS = 4  # of extrapolation: a midpoint step samples up to that many faces away, counted along the axes
 _CALM = 0.01  # of the speed of a ripple one cell long: slower water counts as still
@@ -61,34 +61,41 @@ class Liquid(Simulation):
         self._locate()
 
     def step(self, dt: float, share: float) -> Convergence:
-        projection, faces = self.projection, self._faces
-        if self._revision != (self.scenery.revision, self.gravity):
-            self._find_level()
+        projection, faces, timed = self.projection, self._faces, self.stopwatch
         half_kick = dt / 2 * np.array(self.gravity)  # leapfrog: free fall is exact, whatever the substeps
         kick, self._owed = tuple((self._owed + half_kick).tolist()), half_kick
-        self._accelerate(kick)
-        projection.prepare(self.cells, self._inside, self.level)
-        projection.rub(self.velocity, faces, dt)
-        births = self.emission.release(share, dt, self.gravity, self.velocity)
-        projection.measure(self.velocity)
-        self.emission.make_room(self._inside, dt)
-        convergence = projection.project(self.velocity, faces, separates=True)
-        projection.extrapolate(self.velocity, faces, _LAYERS, self._mass)
-        projection.confine(self.velocity, faces, self._momentum, kick)
-        level_kernels.fade(self._inside, self.velocity, self._calm(), dt, self._correction)
-        moves = self._to_particles(self._with_even_density(dt) if share == 1 else self.velocity, kick, dt)
+        with timed("grid"):
+            if self._revision != (self.scenery.revision, self.gravity):
+                self._find_level()
+            self._accelerate(kick)
+            with timed("pressure"):
+                projection.prepare(self.cells, self._inside, self.level)
+            projection.rub(self.velocity, faces, dt)
+            with timed("emitters"):
+                births = self.emission.release(share, dt, self.gravity, self.velocity)
+            with timed("pressure"):
+                projection.measure(self.velocity)
+                self.emission.make_room(self._inside, dt)
+                convergence = projection.project(self.velocity, faces, separates=True)
+            projection.extrapolate(self.velocity, faces, _LAYERS, self._mass)
+            projection.confine(self.velocity, faces, self._momentum, kick)
+            level_kernels.fade(self._inside, self.velocity, self._calm(), dt, self._correction)
+            flow = self._with_even_density(dt) if share == 1 else self.velocity
+        with timed("particles"):
+            moves = self._to_particles(flow, kick, dt)
+            with timed("obstacles"):
+                self.scenery.move_to(share)
+            self._travel(moves, dt, self.particles.position, self.particles.velocity)
+            with timed("emitters"):
+                self._add(births, dt)
+            self._locate()
+        return convergence
 
-        self.scenery.move_to(share)
-        self._travel(moves, dt, self.particles.position, self.particles.velocity)
+    def _add(self, births: list[Births], dt: float) -> None:
         for new in births:
             self._travel(new.moves, dt, new.position, new.velocity)
             position, velocity = self.particles.grow(len(new.moves))
             position[...], velocity[:, :3] = new.position, new.velocity
-        self._refill()
-        self._locate()
-        return convergence
-
-    def _refill(self) -> None:
         if any(body.pours for body in self.scenery.bodies):
             self._locate()  # the density must be that of where the particles are now
         self.emission.refill(self._density)
@@ -206,12 +213,24 @@ class Liquid(Simulation):
         own = {"position": particles.position, "velocity": particles.velocity, "ids": particles.ids}
         downloaded = {name: device.download(array) for name, array in (own | {"correction": self._correction}).items()}
         inflows = {"delivered": self.emission.delivered, "running": self.emission.running}
-        return super().state() | downloaded | inflows | {"next_id": np.array(particles.next_id), "owed": self._owed}
+        return (
+            super().state()
+            | downloaded
+            | inflows
+            | {"next_id": np.array(particles.next_id, np.int64), "owed": self._owed}
+        )
 
     def restore(self, state: dict[str, Array]) -> None:
         super().restore(state)
-        particles = self.particles
-        particles.grow(len(state["ids"]))
+        particles, position = self.particles, state["position"]
+        inflows = sum(body.role == "INFLOW" for body in self.scenery.bodies)
+        if not (len(position) == len(state["velocity"]) == len(state["ids"]) and state["next_id"] >= 0):
+            raise StateError
+        if not len(state["delivered"]) == len(state["running"]) == inflows:
+            raise StateError
+        if not ((position >= 1).all() and (position < np.subtract(self.domain.shape, 1)).all()):
+            raise StateError
+        particles.grow(len(position))
         for name in ("position", "velocity", "ids"):
             getattr(particles, name)[...] = device.upload(state[name])
         particles.next_id, self._owed = int(state["next_id"]), state["owed"]

@@ -92,7 +92,9 @@ class Projection:
         for axis in range(3):
             for layer in range(1, layers + 1):
                 own = mass if mass is not None and layer == 2 else nothing()
-                kernels.extrapolate(faces, axis, layer, own, self._scenery.walls.terrain, self._closure, velocity, self.depth)
+                kernels.extrapolate(
+                    faces, axis, layer, own, self._scenery.walls.terrain, self._closure, velocity, self.depth
+                )
 
     def confine(self, velocity: Array, faces: Spans, before: Array | None = None, kick: Vector = (0.0,) * 3) -> None:
         """After `extrapolate`. `kernels.contact.confine` explains the rest."""

@@ -17,6 +17,7 @@ from ..solver.pressure import Convergence, PressureSolver
 from .bodies import Domain, Frame
 from .projection import Projection
 from .scenery import Scenery
+from .stopwatch import Stopwatch
 
 _OBSTACLE_CFL = 0.9  # cells: a wall that moved further in a substep could jump over fluid
 _BLUR_CELLS = 2  # motion blur reads the velocity where the smoke is smeared to
@@ -25,6 +26,10 @@ _BLOW_UP_SPEED = 1e8  # cells/s
 
 class BlowUpError(ArithmeticError):
     """The velocity is no longer finite."""
+
+
+class StateError(ValueError):
+    """What was given to `restore` is not a state of this simulation."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,7 @@ class Simulation(ABC):
         self.gravity: Vector = (0.0, 0.0, 0.0)  # cells/s²
         self.too_fast: set[str] = set()  # the names of obstacles that needed more substeps than are allowed
         self.last_dt = 0.0
+        self.stopwatch = Stopwatch()
 
     @abstractmethod
     def start(self) -> None:
@@ -71,6 +77,10 @@ class Simulation(ABC):
     def top_acceleration(self) -> float: ...
 
     @abstractmethod
+    def content(self) -> float:
+        """How much fluid there is, in cells."""
+
+    @abstractmethod
     def regions(self) -> Array:
         """Each cell as FLUID, AIR or SOLID."""
 
@@ -84,7 +94,8 @@ class Simulation(ABC):
 
     def stage(self, frame: Frame) -> None:
         """Put everything as it is at the start of a frame."""
-        self.scenery.begin_frame(frame.bodies, frame.duration or 1.0)
+        with self.stopwatch("obstacles"):
+            self.scenery.begin_frame(frame.bodies, frame.duration or 1.0)
         self.gravity = frame.gravity
 
     def state(self) -> dict[str, Array]:
@@ -92,6 +103,15 @@ class Simulation(ABC):
         return {"pressure": device.download(self.projection.pressure), "last_dt": np.array(self.last_dt)}
 
     def restore(self, state: dict[str, Array]) -> None:
+        """Kernels check no index, so a state is checked before any of it is used."""
+        if state.keys() != (blank := self.state()).keys():
+            raise StateError
+        for name, values in state.items():
+            shape = values.shape[:1] + blank[name].shape[1:] if blank[name].shape[:1] == (0,) else blank[name].shape
+            if not (values.dtype == blank[name].dtype and values.shape == shape and values.ndim == blank[name].ndim):
+                raise StateError
+            if values.size and not np.isfinite([values.min(), values.max()]).all():
+                raise StateError
         self.projection.pressure[...] = device.upload(state["pressure"])
         self.last_dt = float(state["last_dt"])
 

@@ -45,17 +45,22 @@ class Smoke(Simulation):
         self._emit("FLUID", "INFLOW")
 
     def step(self, dt: float, share: float) -> Convergence:
-        self.scenery.move_to(share)
-        self._advect(dt)
-        self._follow_terrain()
-        self._add_forces(dt)
-        self._emit("INFLOW")
-        projection = self.projection
-        projection.rub(self.velocity, self._faces, dt)
-        projection.measure(self.velocity)
-        convergence = projection.project(self.velocity, self._faces, separates=False)
-        projection.extrapolate(self.velocity, self._faces, 1)
-        projection.confine(self.velocity, self._faces)
+        projection, timed = self.projection, self.stopwatch
+        with timed("obstacles"):
+            self.scenery.move_to(share)
+            with timed("advection"):
+                self._advect(dt)
+            self._follow_terrain()
+        with timed("forces"):
+            self._add_forces(dt)
+            with timed("emitters"):
+                self._emit("INFLOW")
+            projection.rub(self.velocity, self._faces, dt)
+        with timed("pressure"):
+            projection.measure(self.velocity)
+            convergence = projection.project(self.velocity, self._faces, separates=False)
+            projection.extrapolate(self.velocity, self._faces, 1)
+            projection.confine(self.velocity, self._faces)
         return convergence
 
     def _follow_terrain(self) -> None:
@@ -119,6 +124,9 @@ class Smoke(Simulation):
         densest, hottest = largest_magnitudes(*self.smoke)
         share = abs(self.settings.buoyancy) * hottest + abs(self.settings.weight) * densest
         return share * math.hypot(*self.gravity)
+
+    def content(self) -> float:
+        return float(device.download(self.smoke[DENSITY].sum()))
 
     def regions(self) -> Array:
         return np.where(self._terrain == SOLID, self._terrain, self.projection.cells)

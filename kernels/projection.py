@@ -106,7 +106,18 @@ def _if_known(velocity: Array, depth: Array, axis: int, i: int, j: int, k: int, 
 
 
 @cell_kernel(cost=6)
-def extrapolate(i: int, j: int, k: int, axis: int, layer: int, mass: Array, terrain: Array, closure: Array, velocity: Array, depth: Array) -> None:
+def extrapolate(
+    i: int,
+    j: int,
+    k: int,
+    axis: int,
+    layer: int,
+    mass: Array,
+    terrain: Array,
+    closure: Array,
+    velocity: Array,
+    depth: Array,
+) -> None:
     """Give each unknown face the mean of its neighbours from earlier layers.
 
     Failing that, an open one that has `mass`, if that is not empty, keeps its own velocity and joins this layer.

@@ -122,7 +122,7 @@ def to_level_set(i: int, j: int, k: int, bulk: Array, walls: Array, start: Array
         sqrt(body * body * body * body + field[i, j, k] * field[i, j, k] * field[i, j, k] * field[i, j, k])
     )
     if walls.shape[0] != 0 and value < LIMIT:
-        value = max(value, -SLOPE * interpolate(walls, 0, x, y, z))
+        value = max(value, -SLOPE * interpolate_within(walls, 0, x, y, z))
     field[i, j, k] = clamp(value, 0.0001 if rim else -LIMIT, LIMIT)
 
 

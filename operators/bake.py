@@ -15,7 +15,7 @@ class Bake(OnDomains, bpy.types.Operator):
 
     resume: BoolProperty(
         name="Resume",
-        description="Carry on from the last bake, if the scene still matches it",
+        description="Keep the frames of the last bake that still match the scene, and carry on from there",
         options={"SKIP_SAVE", "HIDDEN"},
     )
 
@@ -51,7 +51,8 @@ class Free(OnDomains, bpy.types.Operator):
         if any(bake.domain in chosen for bake in baking.queue):
             baking.cancel()
         for domain in chosen:
-            caches.free(domain)
+            with caches.claimed(domain):
+                caches.free(domain)
 
     def invoke(self, context: Any, event: Any) -> Any:
         return context.window_manager.invoke_confirm(self, event)  # files cannot be undone

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..scene import baking, voxels
+from ..scene import baking, overview, voxels
 from .base import paragraph
 
 
@@ -33,7 +33,7 @@ def _draw_idle(layout: Any, context: Any, domain: Any) -> None:
     row = buttons.row(align=True)
     row.scale_y = 1.4
     row.operator("tailrace.bake", icon="PLAY").domain = domain.name
-    if 0 < settings.baked_frames <= settings.frame_end - settings.frame_start:
+    if (found := overview.of(context, domain)).can_resume:
         resume = row.operator("tailrace.bake", text="Resume", icon="FF")
         resume.domain, resume.resume = domain.name, True
     free = row.row(align=True)
@@ -46,6 +46,8 @@ def _draw_idle(layout: Any, context: Any, domain: Any) -> None:
         clear = row.operator("tailrace.voxelize", text="", icon="X")
         clear.domain, clear.clear = domain.name, True
 
+    for notice in filter(None, (found.refusal, found.staleness)):
+        paragraph(layout, context, notice, "ERROR")
     if settings.bake_error:
         box = layout.box()
         box.alert = True

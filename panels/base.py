@@ -23,3 +23,14 @@ def paragraph(layout: Any, context: Any, text: str, icon: str) -> None:
     column.scale_y = 0.85
     for number, line in enumerate(textwrap.wrap(text, max(int((width - 70) / 6.2), 16))):
         column.label(text=line, icon="BLANK1" if number else icon, translate=False)
+
+
+def table(layout: Any, values: dict[str, str]) -> None:
+    """Labels and values, lined up with the settings."""
+    column = layout.column(align=True)
+    for name, value in values.items():
+        split = column.split(factor=0.4)
+        left = split.row()
+        left.alignment = "RIGHT"
+        left.label(text=name)
+        split.label(text=value, translate=False)

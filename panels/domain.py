@@ -4,7 +4,8 @@ from typing import Any
 
 import bpy
 
-from .base import PhysicsPanel, paragraph
+from ..scene import overview
+from .base import PhysicsPanel, paragraph, table
 
 
 class _DomainPanel(PhysicsPanel):
@@ -74,10 +75,21 @@ class Cache(_DomainPanel, bpy.types.Panel):
             paragraph(
                 layout,
                 context,
-                "Save the file first to keep the cache beside it. Until then, bakes go to Blender's user folder.",
+                "Until the file is saved, bakes go to Blender's user folder. Saving brings them along.",
                 "INFO",
             )
         if settings.kind == "LIQUID":
             column = layout.column(heading="Write", align=True)
             for name in ("write_surface", "write_particles", "write_volume"):
                 column.prop(settings, name)
+
+
+class Statistics(_DomainPanel, bpy.types.Panel):
+    bl_idname = "PHYSICS_PT_tailrace_statistics"
+    bl_label = "Statistics"
+
+    def draw(self, context: Any) -> None:
+        if figures := overview.figures(context.object, context.scene.frame_current):
+            table(self.layout, figures)
+        else:
+            paragraph(self.layout, context, "Bake to see how each frame went.", "INFO")

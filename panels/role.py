@@ -4,10 +4,10 @@ from typing import Any
 
 import bpy
 
-from ..scene import domains
+from ..scene import domains, overview
 from ..scene.properties import EMITTERS
 from . import baking
-from .base import PhysicsPanel, paragraph
+from .base import PhysicsPanel, paragraph, table
 
 
 class Role(PhysicsPanel, bpy.types.Panel):
@@ -57,12 +57,7 @@ def _draw_domain(layout: Any, context: Any, domain: Any) -> None:
     layout.row().prop(settings, "kind", expand=True)
     column = layout.column()
     column.prop(settings, "resolution")
-    for name, value in domains.describe_grid(context.scene, domain).items():
-        split = column.split(factor=0.4)
-        left = split.row()
-        left.alignment = "RIGHT"
-        left.label(text=name)
-        split.label(text=value, translate=False)
+    table(column, domains.describe_grid(context.scene, domain) | overview.of(context, domain).needs)
     column = layout.column(align=True)
     column.prop(settings, "frame_start")
     column.prop(settings, "frame_end")

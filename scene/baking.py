@@ -23,7 +23,8 @@ def _enqueue(context: Any, name: str, machine: Machine, resume: bool) -> None:
         raise BakeError(f'"{queue[0].name}" is still baking. Wait for it, or cancel it.')
     chosen = domains.find_domains(context, name)
     for domain in chosen:
-        check(context, domain, machine)
+        needs = check(context, domain, machine, resume)
+        print(f'"{domain.name}" needs about {needs.describe()}', file=sys.stderr)
     try:
         for domain in chosen:
             queue.append(Bake(context, domain, machine, resume))

@@ -1,15 +1,24 @@
 """Where a domain's bakes go, and which of them it may delete."""
 
+import contextlib
+import dataclasses
 import os
+import shutil
+import sys
 import tempfile
-from pathlib import Path
+from collections.abc import Iterator
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import bpy
 
 from ..bake import cache
 from ..bake.errors import BakeError
+from ..bake.files import BusyError, locked
+from ..bake.fingerprint import digest
 from . import outputs
+
+_RECORD = ("bake_folder", "baked_frames", "bake_summary", "bake_warnings", "bake_error", "bake_animation")
 
 
 def is_relative(domain: Any) -> bool:
@@ -21,17 +30,24 @@ def root_of(domain: Any) -> Path:
     directory = domain.tailrace.domain.cache_directory
     if not directory.strip():
         raise BakeError(f'"{domain.name}" has no cache folder. Choose one under Cache.')
-    if directory.startswith("//") and not bpy.data.filepath:
-        return Path(bpy.utils.user_resource("DATAFILES"), "tailrace_unsaved")
+    if directory.startswith("//"):
+        return _absolute(directory) if bpy.data.filepath else _unsaved_root()
+    if sys.platform != "win32" and PureWindowsPath(directory).drive:
+        raise BakeError(
+            f'"{domain.name}" has the Windows path "{directory}" as its cache folder. '
+            "Choose one that begins with //, which works on every system."
+        )
     return _absolute(directory)
 
 
-def check_root(domain: Any) -> None:
+def free_space(domain: Any) -> int:
+    """In the domain's cache folder. Raises if that cannot be written to."""
     root = root_of(domain)
     try:
         root.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=root) as file:
             file.write(b"\0")
+        return shutil.disk_usage(root).free
     except OSError as error:
         raise BakeError(
             f'"{domain.name}" cannot write to its cache folder "{root}" ({error.strerror}). '
@@ -39,42 +55,109 @@ def check_root(domain: Any) -> None:
         ) from error
 
 
+@contextlib.contextmanager
+def claimed(domain: Any) -> Iterator[None]:
+    """Keep other processes from the domain's cache folder. Files that only share the default one do not clash."""
+    root, settings = root_of(domain), domain.tailrace.domain
+    is_default = settings.cache_directory == settings.bl_rna.properties["cache_directory"].default
+    owner = digest([Path(bpy.data.filepath).name or os.getpid(), domain.name]) if is_default else "folder"
+    with contextlib.ExitStack() as stack:
+        try:
+            if root.is_dir():
+                stack.enter_context(locked(root / f".tailrace-{owner}.lock"))
+        except BusyError:
+            raise BakeError(
+                f'Another bake is writing to "{root}", the cache folder of "{domain.name}". '
+                "Wait for it, or choose another folder under Cache."
+            ) from None
+        except OSError as error:
+            raise BakeError(
+                f'The cache folder "{root}" cannot be locked ({error.strerror}). Check its permissions.'
+            ) from error
+        yield
+
+
 def folder_of(domain: Any) -> Path | None:
     stored = domain.tailrace.domain.bake_folder
     return _absolute(stored) if stored else None
 
 
-def own_folder(domain: Any) -> Path | None:
-    """The domain's bake, unless another domain or another file shows it too."""
-    folder = folder_of(domain)
-    if folder is None or not cache.belongs_to(folder, bpy.data.filepath):
-        return None
-    return (
-        None
-        if any(obj != domain and folder_of(obj) == folder and _shows_bake(obj) for obj in bpy.data.objects)
-        else folder
-    )
+def own_folders(domain: Any) -> list[Path]:
+    """The bakes that this domain of this file made and nothing else shows, the newest first.
+
+    They include any that the file never heard of, because Blender ended before it was saved.
+    """
+    shown, blend, found = folder_of(domain), bpy.data.filepath, []
+    try:
+        root = root_of(domain)
+        near = set(root.glob("bake-*"))
+    except (BakeError, OSError):
+        root, near = None, set()
+    others = {folder_of(obj) for obj in bpy.data.objects if obj != domain and _shows_bake(obj)}
+    for folder in (near | {shown}) - others:
+        if folder is not None and not folder.is_symlink() and (manifest := cache.manifest_of(folder)) is not None:
+            if folder != shown:
+                is_ours = manifest.is_by(blend) and manifest.domain == domain.name
+            else:  # after Save As, the file that made it is still there. After a rename, it is not
+                is_orphan = not os.path.exists(manifest.blend) and folder.parent in (root, _unsaved_root())
+                is_ours = is_orphan or manifest.is_by(blend)
+            found += [folder] * is_ours
+    return sorted(found, key=lambda folder: (folder / cache.MANIFEST).stat().st_mtime_ns, reverse=True)
 
 
 def _shows_bake(domain: Any) -> bool:
     return any(outputs.own_output(domain, output) for output in cache.OUTPUTS)
 
 
-def free(domain: Any) -> None:
-    folder = own_folder(domain)
+def free(domain: Any, keep: Path | None = None) -> None:
+    folders = [folder for folder in own_folders(domain) if folder != keep]
     outputs.detach(domain)
-    if folder is not None:
-        bpy.context.view_layer.update()  # Blender lets go of the files that it has open
-        cache.delete(folder)
-    for name in ("bake_folder", "baked_frames", "bake_summary", "bake_warnings", "bake_error"):
+    for name in _RECORD:
         domain.tailrace.domain.property_unset(name)
+    if folders:
+        bpy.context.view_layer.update()  # Blender lets go of the files that it has open
+    for folder in folders:
+        cache.delete(folder)
 
 
-def adopt_unsaved() -> None:
-    """Make the file that was just saved the owner of the bakes from before it had a name."""
-    for obj in bpy.data.objects:
-        if (folder := folder_of(obj)) is not None and cache.owner(folder) == "":
-            cache.set_owner(folder, bpy.data.filepath)
+def bring_along(domain: Any, blend: str) -> None:
+    """Move a bake from before the file had a name to its place beside `blend`, as which it is about to be saved."""
+    folder, directory = folder_of(domain), domain.tailrace.domain.cache_directory
+    if (
+        folder is not None
+        and folder.parent == _unsaved_root()
+        and directory.startswith("//")
+        and folder in own_folders(domain)
+    ):
+        moved = Path(os.path.normpath(Path(blend).parent / directory[2:].replace("\\", "/")), folder.name)
+        manifest = cache.Manifest.read(folder)
+        try:
+            shutil.copytree(folder, moved, copy_function=cache.share)
+            dataclasses.replace(manifest, blend=blend).write(moved)
+        except OSError:  # it plays as well from where it is
+            with contextlib.suppress(BakeError):
+                cache.delete(moved)
+            return
+        outputs.repoint(domain, moved, bpy.data.filepath or blend)
+        bpy.context.view_layer.update()
+        with contextlib.suppress(BakeError):
+            cache.delete(folder)
+
+
+def settle(domain: Any, blend: str) -> None:
+    """After a save as `blend`, make that the owner of a bake from before the file had a name."""
+    stored = domain.tailrace.domain.bake_folder
+    if stored.startswith("//") and not bpy.data.filepath:  # a copy was saved, so this file still has no "//"
+        outputs.repoint(domain, Path(os.path.normpath(Path(blend).parent / stored[2:])), "")
+    folder = folder_of(domain)
+    if folder is not None and (manifest := cache.manifest_of(folder)) is not None and not manifest.blend:
+        with contextlib.suppress(OSError):
+            if folder in own_folders(domain):
+                dataclasses.replace(manifest, blend=blend).write(folder)
+
+
+def _unsaved_root() -> Path:
+    return Path(bpy.utils.user_resource("DATAFILES"), "tailrace_unsaved")
 
 
 def _absolute(path: str) -> Path:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..bake import limits
 from ..bake.errors import BakeError
 from ..bake.job import Job, Machine, Moment, Physics, Pose, Track, store_mesh
 from . import domains, geometry
@@ -19,15 +18,14 @@ _SETTINGS = {
 _FLOW = ("normal_speed", "inherit", "strength", "density", "temperature", "is_on")
 
 
-def physics_of(context: Any, domain: Any) -> Physics:
+def physics_of(scene: Any, domain: Any, depsgraph: Any) -> Physics:
     """The domain's settings, with the scene as it stands now. Refuses a domain that makes no usable grid."""
-    scene, settings = context.scene, domain.tailrace.domain
+    settings = domain.tailrace.domain
     if domain.tailrace.version > VERSION:
         raise BakeError(f'"{domain.name}" was set up with a newer Tailrace. Update Tailrace to bake it.')
-    evaluated = domain.evaluated_get(context.evaluated_depsgraph_get())
+    evaluated = domain.evaluated_get(depsgraph)
     _check_finite(evaluated.matrix_world, domain, "transform", scene.frame_current)
     grid = domains.grid_of(evaluated, settings.resolution)
-    limits.check_grid(domain.name, settings.kind, grid.cells)
     outputs = [name for name in ("surface", "particles", "volume") if getattr(settings, f"write_{name}")]
     return Physics(
         kind=settings.kind,
@@ -50,7 +48,7 @@ def physics_of(context: Any, domain: Any) -> Physics:
 def export(context: Any, domain: Any, frames: range, machine: Machine, folder: Path) -> tuple[Job, list[str]]:
     """Write the meshes of those frames into `folder`. Returns the job, and warnings for the artist."""
     objects = domains.members(context, domain)
-    tracks = list(map(_empty_track, objects))
+    tracks = list(map(empty_track, objects))
     read_again = {track.name for track in tracks}
     has_faces: set[str] = set()
     spaces, moments = [], []
@@ -59,13 +57,13 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
         contextlib.closing(geometry.step_through(context.scene, frames)) as steps,
     ):
         for frame, changed in steps:
-            if frame == frames.start:
-                physics = physics_of(context, domain)
             depsgraph = context.evaluated_depsgraph_get()
+            if frame == frames.start:
+                physics = physics_of(context.scene, domain, depsgraph)
             spaces.append(domains.space_of(domain.evaluated_get(depsgraph)))
             _check_finite(spaces[-1], domain, "transform", frame)
             to_domain = np.linalg.inv(spaces[-1])
-            moments.append(_moment(domain.evaluated_get(depsgraph), depsgraph.scene_eval, to_domain, frame))
+            moments.append(moment_of(domain.evaluated_get(depsgraph), depsgraph.scene_eval, to_domain, frame))
             for obj, track in zip(objects, tracks, strict=True):
                 if len(track.poses) > 1 and track.role == "FLUID":  # its second frame gives the motion to inherit
                     track.poses.append(track.poses[1])
@@ -81,8 +79,7 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
                         read_again.discard(track.name)
                 else:
                     mesh = track.poses[-1].mesh
-                matrix = (to_domain @ np.array(evaluated.matrix_world))[:3]
-                track.poses.append(Pose(mesh, matrix.tolist(), _flow(evaluated, to_domain, frame)))
+                track.poses.append(pose_of(evaluated, mesh, to_domain, frame))
 
     warnings = [
         f'"{track.name}" has no faces, so it takes no part. Give it some.'
@@ -97,24 +94,25 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
     return Job(domain.name, physics, [track for track in tracks if track.name in has_faces], moments, machine), warnings
 
 
-def _empty_track(obj: Any) -> Track:
+def empty_track(obj: Any) -> Track:
     role, obstacle = obj.tailrace.role, obj.tailrace.obstacle
     is_obstacle = role == "OBSTACLE"
     return Track(obj.name_full, role, is_obstacle and obstacle.is_hollow, is_obstacle * obstacle.friction, [])
 
 
-def _moment(domain: Any, scene: Any, to_domain: Any, frame: int) -> Moment:
+def moment_of(domain: Any, scene: Any, to_domain: Any, frame: int) -> Moment:
     gravity, time_scale = np.array(scene.gravity) * scene.use_gravity, domain.tailrace.domain.time_scale
     _check_finite([*gravity, time_scale], domain, "gravity or time scale", frame)
     return Moment((to_domain[:3, :3] @ gravity).tolist(), time_scale)
 
 
-def _flow(obj: Any, to_domain: Any, frame: int) -> dict[str, Any]:
+def pose_of(obj: Any, mesh: str, to_domain: Any, frame: int) -> Pose:
     settings = obj.tailrace.flow
     flow = {name: getattr(settings, name) for name in _FLOW}
     _check_finite([*settings.velocity, *flow.values()], obj, "setting", frame)
     flow["is_on"] = flow["is_on"] or obj.tailrace.role == "FLUID"
-    return flow | {"velocity": (to_domain[:3, :3] @ np.array(settings.velocity)).tolist()}
+    flow["velocity"] = (to_domain[:3, :3] @ np.array(settings.velocity)).tolist()
+    return Pose(mesh, (to_domain @ np.array(obj.matrix_world))[:3].tolist(), flow)
 
 
 def _check_finite(values: Any, obj: Any, what: str, frame: int) -> None:

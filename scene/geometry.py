@@ -8,6 +8,8 @@ import bpy
 import numpy as np
 from numpy.typing import NDArray
 
+from ..bake import limits
+from ..bake.errors import BakeError
 from .domains import HAS_GEOMETRY
 
 Mesh = tuple[NDArray[np.float32], NDArray[np.int32]]
@@ -19,6 +21,7 @@ def triangles_of(obj: Any, depsgraph: Any) -> tuple[Mesh, bool]:
     parts = [_own_triangles(evaluated)] if obj.type == "MESH" else []
     to_local = np.array(evaluated.matrix_world.inverted_safe())
     shared: dict[int, Mesh] = {}
+    count = sum(len(triangles) for _, triangles in parts)
     for instance in depsgraph.object_instances:
         # An evaluated curve or text appears as a mesh instance of itself, so only meshes need reading.
         if instance.is_instance and instance.parent.original == obj and instance.object.type == "MESH":
@@ -26,6 +29,7 @@ def triangles_of(obj: Any, depsgraph: Any) -> tuple[Mesh, bool]:
             if key not in shared:
                 shared[key] = _own_triangles(instance.object)
             vertices, triangles = shared[key]
+            _check_count(obj, count := count + len(triangles))
             matrix = to_local @ np.array(instance.matrix_world)
             if not np.allclose(matrix, np.eye(4), atol=1e-6):
                 vertices = (vertices @ matrix[:3, :3].T + matrix[:3, 3]).astype(np.float32)
@@ -43,6 +47,7 @@ def _own_triangles(evaluated: Any) -> Mesh:
     mesh = evaluated.to_mesh() if evaluated.type in HAS_GEOMETRY else None
     if mesh is None:
         return np.empty((0, 3), np.float32), np.empty((0, 3), np.int32)
+    _check_count(evaluated, len(mesh.loops) - 2 * len(mesh.polygons))
     vertices, triangles = (
         np.empty((len(mesh.vertices), 3), np.float32),
         np.empty((len(mesh.loop_triangles), 3), np.int32),
@@ -51,6 +56,32 @@ def _own_triangles(evaluated: Any) -> Mesh:
     mesh.loop_triangles.foreach_get("vertices", triangles.ravel())
     evaluated.to_mesh_clear()
     return vertices, triangles
+
+
+def _check_count(obj: Any, triangles: int) -> None:
+    if triangles > limits.MOST_TRIANGLES:
+        raise BakeError(
+            f'"{obj.name}" has more than the limit of {limits.MOST_TRIANGLES:,} triangles. '
+            "Give its role to a simpler copy."
+        )
+
+
+def may_move(obj: Any) -> bool:
+    """False only if an object is certainly the same in every frame."""
+    shape_keys = getattr(obj.data, "shape_keys", None)
+    is_driven = (
+        obj.animation_data or obj.constraints or obj.modifiers or obj.rigid_body or obj.is_instancer or shape_keys
+    )
+    return bool(is_driven) or (obj.parent is not None and may_move(obj.parent))
+
+
+def curves_of(owner: Any) -> list[Any]:
+    """The F-curves of a data-block's action."""
+    animation = getattr(owner, "animation_data", None)
+    if animation is None or animation.action is None:
+        return []
+    bags = (strip.channelbag(animation.action_slot) for layer in animation.action.layers for strip in layer.strips)
+    return [curve for bag in bags if bag is not None for curve in bag.fcurves] if animation.action_slot else []
 
 
 @contextlib.contextmanager

@@ -5,47 +5,103 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import bpy
 
 from ..bake.errors import BakeError
+from ..bake.files import BusyError, locked
 from ..bake.job import Machine
+from ..bake.process import shot_lock
 from . import baking, domains
-from .bake import check
+from .bake import check, check_scene
+from .properties import DomainSettings
 
 
-def open_shot(path: Path) -> None:
+def open_shot(path: Path, trusted: bool) -> None:
+    """Only a `trusted` file may run its scripts."""
     if not path.is_file():
         raise BakeError(f'"{path}" does not exist. Give the path of a .blend file.')
     try:
-        bpy.ops.wm.open_mainfile(filepath=os.path.abspath(path))
+        bpy.ops.wm.open_mainfile(filepath=os.path.abspath(path), use_scripts=trusted)
     except RuntimeError as error:
         raise BakeError(f'"{path}" cannot be opened as a .blend file. {str(error).strip()}') from error
 
 
-def override(name: str, resolution: int | None, frames: tuple[int, int] | None) -> None:
+def override(name: str, changes: dict[str, str], cache_name: str = "") -> None:
+    """Replace settings of the domain of that name, or of all, with values as they were typed."""
     for domain in domains.find_domains(bpy.context, name):
         settings = domain.tailrace.domain
-        if resolution is not None:
-            settings.resolution = resolution
-        if frames is not None:
-            settings.frame_start, settings.frame_end = frames
+        for setting, text in changes.items():
+            setattr(settings, setting, parse_setting(setting, text))
+        if cache_name and not (directory := settings.cache_directory.rstrip("/\\")).endswith("/" + cache_name):
+            settings.cache_directory = f"{'/' if directory == '' else directory}/{cache_name}"
+
+
+def parse_setting(name: str, text: str) -> Any:
+    known = {
+        setting.identifier: setting
+        for setting in DomainSettings.bl_rna.properties
+        if setting.identifier in DomainSettings.__annotations__
+        and not (setting.is_hidden or setting.type == "POINTER" or getattr(setting, "is_array", False))
+    }
+    if name not in known:
+        raise BakeError(f'A domain has no setting "{name}" that can be given here. It has: {", ".join(known)}.')
+    setting = known[name]
+    if setting.type == "STRING":
+        return text
+    if setting.type in ("INT", "FLOAT"):
+        with contextlib.suppress(ValueError):
+            value = int(text) if setting.type == "INT" else float(text)
+            if setting.hard_min - 1e-6 * abs(setting.hard_min) <= value <= setting.hard_max:
+                return value
+        wanted = f"a {'whole ' * (setting.type == 'INT')}number from {setting.hard_min:.7g} to {setting.hard_max:.7g}"
+    else:
+        choices = (
+            {"TRUE": True, "FALSE": False}
+            if setting.type == "BOOLEAN"
+            else {i.identifier: i.identifier for i in setting.enum_items}
+        )
+        if text.upper() in choices:
+            return choices[text.upper()]
+        wanted = " or ".join(choices).lower()
+    raise BakeError(f'The setting "{name}" cannot be "{text}". Give {wanted}.')
+
+
+def print_estimates(name: str, machine: Machine) -> None:
+    for domain in domains.find_domains(bpy.context, name):
+        print(f'"{domain.name}" needs about {check(bpy.context, domain, machine, False).describe()}')
 
 
 def bake_into(path: Path, name: str, machine: Machine, resume: bool, frame: int | None = None) -> None:
     """Bake and save as `path`, showing `frame`. It is saved once it shows the new bake, and again at the end."""
     path = Path(os.path.abspath(path))
+    domains.find_domains(bpy.context, name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with locked(shot_lock(path)):
+            _bake_into(path, name, machine, resume, frame)
+    except BusyError:
+        raise BakeError(f'Another bake is writing to "{path}". Wait for it, or give another --output.') from None
+
+
+def _bake_into(path: Path, name: str, machine: Machine, resume: bool, frame: int | None) -> None:
     if str(path) != bpy.data.filepath:
         for domain in domains.find_domains(bpy.context, name):
-            check(bpy.context, domain, machine)
-        path.parent.mkdir(parents=True, exist_ok=True)
+            check_scene(bpy.context, domain, machine)
         _save(path)  # first, so that "//" means its folder, and the shot's own cache is left alone
+    saves: list[None] = []
     try:
-        warnings = baking.run(bpy.context, name, machine, resume, lambda: _save(path))
+        warnings = baking.run(bpy.context, name, machine, resume, lambda: saves.append(_save(path)))
     except BaseException:
-        if any(domain.tailrace.domain.baked_frames for domain in bpy.data.objects):
+        if saves:
             _save(path)
         raise
+    if bpy.app.autoexec_fail:
+        warnings.append(
+            f"The file's scripts were not run ({bpy.app.autoexec_fail_message}), so its drivers may not move. "
+            "If you trust it, bake with --enable-autoexec."
+        )
     for warning in warnings:
         print(f"tailrace: warning: {warning}", file=sys.stderr)
     if frame is not None:

@@ -35,7 +35,7 @@ def _align(obj: Any, domain: Any) -> None:
     obj.matrix_parent_inverse = Matrix.Diagonal(domain.matrix_world.to_scale()).inverted_safe().to_4x4()
 
 
-def attach(domain: Any, physics: Physics, folder: Path, relative: bool) -> None:
+def attach(domain: Any, physics: Physics, folder: Path, blend: str) -> None:
     """Point the domain's objects at a bake whose first frame is there. Objects from earlier bakes are kept."""
     detach(domain)
     for output in physics.outputs:
@@ -45,14 +45,25 @@ def attach(domain: Any, physics: Physics, folder: Path, relative: bool) -> None:
             _align(obj, domain)
         first = cache.frame_path(folder, output, max(physics.frame_start, 0))  # Blender would keep a minus sign
         if output == "volume":
-            _attach_volume(obj, physics, stored_path(first, relative))
+            _attach_volume(obj, physics, stored_path(first, blend))
         else:
-            _attach_sequence(obj, first, stored_path(first, relative))
+            _attach_sequence(obj, first, stored_path(first, blend))
 
 
-def stored_path(path: Path, relative: bool) -> str:
+def repoint(domain: Any, folder: Path, blend: str) -> None:
+    """Follow the domain's bake to another folder."""
+    domain.tailrace.domain.bake_folder = stored_path(folder, blend)
+    for output in cache.OUTPUTS:
+        if (obj := own_output(domain, output)) is not None:
+            source = obj.data if output == "volume" else getattr(_reader(obj), "cache_file", None)
+            if source is not None and source.filepath:
+                source.filepath = stored_path(folder / bpy.path.basename(source.filepath), blend)
+
+
+def stored_path(path: Path, blend: str) -> str:
+    """Relative to that .blend file, unless it is ""."""
     try:
-        return "//" + Path(os.path.relpath(path, Path(bpy.data.filepath).parent)).as_posix() if relative else str(path)
+        return "//" + Path(os.path.relpath(path, Path(blend).parent)).as_posix() if blend else str(path)
     except ValueError:  # on another Windows drive
         return str(path)
 

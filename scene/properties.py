@@ -294,6 +294,7 @@ class DomainSettings(bpy.types.PropertyGroup):
     baked_frames: IntProperty(options={"HIDDEN"})
     bake_summary: StringProperty(options={"HIDDEN"})
     bake_warnings: StringProperty(options={"HIDDEN"})  # one a line
+    bake_animation: StringProperty(options={"HIDDEN"})  # a digest of the keyframes
     bake_error: StringProperty(options={"HIDDEN"})
 
 

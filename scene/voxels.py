@@ -8,6 +8,7 @@ import bpy
 import numpy as np
 from numpy.typing import NDArray
 
+from ..bake import limits
 from ..bake.job import Machine
 from . import export, materials, outputs
 from .workers import start_worker
@@ -22,6 +23,7 @@ def show(context: Any, domain: Any, machine: Machine) -> list[int]:
     frame = context.scene.frame_current
     with tempfile.TemporaryDirectory(prefix="tailrace-") as folder:
         job, _ = export.export(context, domain, range(frame, frame + 1), machine, Path(folder))
+        limits.check(domain.name, job.physics, limits.Contents())
         start_worker("voxelize", job, Path(folder)).finish()
         cells = np.load(Path(folder, "regions.npy"))
 

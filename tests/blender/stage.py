@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 
 import bpy
 import numpy as np
@@ -100,3 +101,10 @@ def enclosed(obj, frame):
     data.loop_triangles.foreach_get("vertices", triangles.ravel())
     a, b, c = points[triangles].transpose(1, 0, 2)
     return np.einsum("ij,ij", a, np.cross(b, c)) / 6
+
+
+def wait_for(condition, seconds=400):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

@@ -86,12 +86,14 @@ def test_a_copy_of_the_file_or_the_domain_leaves_the_originals_cache_alone(shot)
     assert len(list(original.glob("*.usdc"))) == 6
 
 
-def test_a_file_that_was_never_saved_bakes_and_keeps_its_bake(shot, monkeypatch):
+def test_a_file_that_was_never_saved_bakes_and_its_bake_follows_it(shot, monkeypatch):
     bpy.ops.wm.read_homefile(use_empty=True)
     monkeypatch.setattr(bpy.utils, "user_resource", lambda _: str(shot.parents[1] / "profile"))
     dam()
     bpy.ops.tailrace.bake()
     bpy.ops.wm.save_as_mainfile(filepath=str(shot))
+    assert len(bakes(shot)) == 1 and not list((shot.parents[1] / "profile").rglob("*.usdc"))
+    shot = shutil.move(shot.parent, shot.parent.with_name("moved")) / shot.name
     bpy.ops.wm.open_mainfile(filepath=str(shot))
     assert len(attribute(bpy.data.objects["Domain Surface"], 4))
     bpy.ops.tailrace.free()
@@ -110,7 +112,7 @@ def test_resume_gives_what_an_unbroken_bake_gives(shot, kind):
         )
 
     bpy.ops.tailrace.bake(resume=True)
-    written = {path: path.stat().st_mtime_ns for path in bakes(shot)[0].glob("*_000*")}
+    written = {path: path.stat().st_mtime_ns for path in bakes(shot)[0].glob("[sv]*_000*")}
     settings.frame_end = 9
     bpy.ops.tailrace.bake(resume=True)
     assert len(written) == 4 and written == {path: path.stat().st_mtime_ns for path in written}
@@ -118,6 +120,28 @@ def test_resume_gives_what_an_unbroken_bake_gives(shot, kind):
     bpy.ops.tailrace.bake()
     np.testing.assert_equal(last_frame(), resumed)
 
-    settings.resolution = 16
-    bpy.ops.tailrace.bake(resume=True)
-    assert "starts afresh" in settings.bake_warnings and "have changed" in settings.bake_warnings
+
+def test_a_strangers_file_runs_no_script_and_frees_nothing_outside_its_cache(shot, tmp_path):
+    settings = dam().tailrace.domain
+    bpy.ops.tailrace.bake()
+    (mine,) = bakes(shot)
+    before, stranger = sorted(mine.iterdir()), tmp_path / "download" / "gift.blend"
+    script = bpy.data.texts.new("gift.py")
+    script.write(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
+    script.use_module, settings.bake_folder = True, str(mine)
+    (stranger.parent / "tailrace_cache").mkdir(parents=True)
+    (stranger.parent / "tailrace_cache" / "bake-00000000").symlink_to(mine)
+    bpy.ops.wm.save_as_mainfile(filepath=str(stranger), copy=True)
+    shot.unlink()  # so that the bake looks abandoned
+    process = python("-m", "tailrace", "bake", stranger, "--frames", "1-2")
+    assert process.returncode == 0 and "--enable-autoexec" in process.stderr
+    assert sorted(mine.iterdir()) == before and not (tmp_path / "ran").exists()
+
+
+def test_a_cache_path_from_windows(shot):
+    settings = dam(cache_directory="//caches\\take 1", frame_end=1).tailrace.domain
+    bpy.ops.tailrace.bake()
+    assert list((shot.parent / "caches" / "take 1").glob("*/*.usdc")) and "\\" not in settings.bake_folder
+    settings.cache_directory = "D:\\caches"
+    with pytest.raises(RuntimeError, match="Windows path"):
+        bpy.ops.tailrace.bake()

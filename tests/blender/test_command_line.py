@@ -98,7 +98,9 @@ def test_systems_are_recorded_and_a_model_of_ones_own_is_used(shot, tmp_path):
     process = tailrace("bake", shot, "--record", tmp_path / "systems", "--model", tmp_path / "useless.npz")
     assert process.returncode == 0 and "classical multigrid finished the solve" in process.stderr
     systems = [recording.load_system(path) for path in (tmp_path / "systems").iterdir()]
-    assert len(systems) == 5 and all(cells.shape == (22, 22, 22) and rhs.any() and cut.ghost.any() for cells, rhs, cut in systems)
+    assert len(systems) == 5 and all(
+        cells.shape == (22, 22, 22) and rhs.any() and cut.ghost.any() for cells, rhs, cut in systems
+    )
 
 
 @pytest.mark.parametrize("text", ["", "not a mesh", "v 0 0 0\nv 1 0 0\nv 0 0 1\nf 1 2 3\n"])

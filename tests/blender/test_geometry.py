@@ -221,7 +221,9 @@ def test_ten_violent_seconds_keep_the_volume_and_leave_nothing_on_the_walls():
     for frame in range(1, 242, 5):
         assert enclosed(settings.surface_object, frame) == pytest.approx(0.84, rel=0.02)
     points = attribute(settings.particles_object, 241)
-    assert points[:, 2].max() < 1.1 and np.abs(attribute(settings.particles_object, 241, "velocity")).max() < math.sqrt(2 * 9.81 * 1.5)
+    assert points[:, 2].max() < 1.1 and np.abs(attribute(settings.particles_object, 241, "velocity")).max() < math.sqrt(
+        2 * 9.81 * 1.5
+    )
 
 
 @pytest.mark.parametrize("resolution", [9, 33])

@@ -7,11 +7,11 @@ import types
 
 import bpy
 import pytest
-from stage import attribute, bakes, dam, python
+from stage import attribute, bakes, box, dam, key, python
 
 from tailrace import panels
 from tailrace.bake.job import Machine
-from tailrace.scene import baking, examination, preferences, properties
+from tailrace.scene import baking, examination, overview, preferences, properties
 
 
 class Layout:
@@ -108,8 +108,9 @@ def test_frames_appear_as_they_finish_and_cancel_keeps_them(shot):
     shown = settings.surface_object.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
     assert bpy.context.scene.frame_current == ahead and len(shown.vertices) not in (0, len(stale))
 
+    began = time.monotonic()
     bpy.ops.tailrace.cancel()
-    assert process.poll() is not None and baking.tick() is None
+    assert process.poll() is not None and baking.tick() is None and time.monotonic() - began < 2
     assert len(list(bakes(shot)[0].glob("surface_*"))) >= settings.baked_frames and "Resume" in drawn_for(tank)
 
 
@@ -129,6 +130,49 @@ def test_deleting_the_domain_or_opening_a_file_ends_the_bake(interruption):
     else:
         bpy.ops.wm.read_homefile(use_empty=True)
     assert baking.tick() is None and process.poll() is not None
+
+
+def test_undo_during_a_bake_leaves_it_running_and_showing():
+    bpy.ops.ed.undo_push()
+    dam(frame_end=3000, resolution=32)
+    for _ in range(2):
+        bpy.ops.ed.undo_push()
+    baking.start(bpy.context, "", Machine(), False)
+    tick_until(lambda: baking.queue[0].frames > 1)
+    bpy.ops.ed.undo()
+    tick_until(lambda: bpy.data.objects["Domain"].tailrace.domain.baked_frames > 3)
+    assert len(attribute(bpy.data.objects["Domain"].tailrace.domain.surface_object, 3))
+
+
+def test_the_panel_has_estimates_and_statistics_and_says_when_the_cache_is_stale(shot):
+    tank, rock = dam(), box("OBSTACLE", (0.2, -0.2, 0), (0.6, 0.2, 0.5), "Rock")
+    key(rock, "location", {3: (0.4, 0, 0.25), 6: (0.2, 0, 0.25)})
+    assert {"Memory", "Disk"} <= set(drawn_for(tank))
+    bpy.ops.tailrace.bake()
+
+    def notice():
+        return "".join(text for text in drawn_for(tank) if "no longer matches" in text)
+
+    for frame in (-5, 9, 1, 5):
+        bpy.context.scene.frame_set(frame)
+        overview.forget()
+        assert not notice()
+    assert {"Substeps", "Residual", "Pressure", "15,360", "1.92 m³ (+0.0% on the surface)"} <= {
+        text.replace("-0.0", "+0.0") for text in drawn_for(tank)
+    }
+    bpy.context.scene.frame_set(1)
+    tank.tailrace.domain.flip_ratio = 0.5
+    tank.update_tag()
+    assert "the flip ratio changed" in notice() and "Resume" in drawn_for(tank)
+    tank.tailrace.domain.flip_ratio = 0.99
+    bpy.data.objects["Fluid"].location.x += 0.1
+    assert notice().endswith(': "Fluid" changed.')
+    bpy.data.objects["Fluid"].location.x = -0.6
+    assert not notice()
+    key(rock, "location", {6: (0.1, 0, 0.25)})
+    bpy.context.scene.frame_set(1)
+    overview.forget()
+    assert "the keyframes changed" in notice()
 
 
 def test_a_worker_stops_when_its_parent_lets_go():

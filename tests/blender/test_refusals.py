@@ -1,11 +1,16 @@
 """A scene that cannot be baked is refused with the cause, and the last bake is left as it was."""
 
+import re
+import shutil
+import types
+
 import bpy
 import pytest
 from stage import attribute, bakes, box, dam, domain
 
+from tailrace.bake import limits
 from tailrace.bake.job import Machine
-from tailrace.scene import preferences
+from tailrace.scene import bake, preferences
 
 
 def refused(message, **arguments):
@@ -31,6 +36,7 @@ def test_no_domain_and_no_emitter(shot):
     [
         ({"frame_end": -4}, "before it starts"),
         ({"write_surface": False}, "would write nothing"),
+        ({"frame_end": 200_000}, "limit of 100,000 frames"),
         ({"cache_directory": ""}, "no cache folder"),
         ({"cache_directory": "//shot 07.blend/cache"}, "cannot write to its cache folder"),
         ({"resolution": 100_000}, r"GiB of memory.*Lower the resolution to \d+"),
@@ -71,3 +77,15 @@ def test_a_bad_model_file_costs_nothing(shot, monkeypatch):
     monkeypatch.setattr(preferences, "machine", lambda: Machine(model=str(shot)))
     refused("model file .*shot 07.blend.* not a Tailrace model")
     assert bakes(shot) == before and len(attribute(settings.surface_object, 6))
+
+
+def test_a_bake_that_cannot_fit_on_the_disk_or_has_too_many_triangles(shot, monkeypatch):
+    settings = dam(resolution=200, frame_end=100).tailrace.domain
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: types.SimpleNamespace(free=20 * 2**20))
+    with pytest.raises(RuntimeError, match=r"GiB of disk, and its cache folder has 20 MiB free") as refusal:
+        bpy.ops.tailrace.bake()
+    settings.resolution = int(re.search(r"resolution to (\d+)", str(refusal.value))[1])
+    assert 8 < settings.resolution < 50 and bake.check(bpy.context, settings.id_data, Machine(), False)
+    monkeypatch.setattr(limits, "MOST_TRIANGLES", 11)
+    refused('"Fluid" has more than the limit of 11 triangles')
+    assert not bakes(shot)

@@ -8,8 +8,10 @@ import pytest
 from standin import Gpu
 
 from tailrace.bake import cache, frames, worker
-from tailrace.bake.job import Job, Machine, Physics, Pose, Track, store_mesh
+from tailrace.bake.fingerprint import Fingerprint
+from tailrace.bake.job import Job, Machine, Moment, Physics, Pose, Track, store_mesh
 from tailrace.bake.progress import Progress
+from tailrace.fluid.bodies import Flow
 from tailrace.kernels import cuda, cuda_driver, device
 from tailrace.solver import api, devices, solve
 from tailrace.training import shapes
@@ -91,37 +93,14 @@ def test_a_solve_that_runs_out_of_memory(computer, caplog):
 
 def dam_break(folder, machine):
     vertices, triangles = shapes.box((0, 0, 0), (0.4, 1, 0.6))
-    pose = Pose(
-        store_mesh(folder, vertices.astype(np.float32), triangles.astype(np.int32)),
-        np.eye(3, 4).tolist(),
-        [0, 0, 0],
-        1,
-        1,
-    )
+    mesh = store_mesh(folder, vertices.astype(np.float32), triangles.astype(np.int32))
+    track = Track("Water", "FLUID", False, 0.0, [Pose(mesh, np.eye(3, 4).tolist(), dataclasses.asdict(Flow()))] * 5)
     stepping, outputs = {"cfl": 3, "max_substeps": 9, "tolerance": 1e-6}, ["surface", "particles", "volume"]
-    physics = Physics(
-        "LIQUID",
-        [10] * 3,
-        [0] * 3,
-        [1] * 3,
-        1,
-        [False] * 6,
-        [0, 0, -9.8],
-        1,
-        1 / 24,
-        "auto",
-        2,
-        stepping,
-        {"flip_ratio": 0.99},
-        outputs,
-    )
-    return Job(
-        "Tank",
-        physics,
-        [Track("Water", "FLUID", False, [pose] * 5)],
-        5,
-        machine,
-        str(cache.create(folder / "cache", "")),
+    grid = [10] * 3, [0] * 3, [1] * 3, 1, [False] * 6, False
+    physics = Physics("LIQUID", *grid, 1, 1 / 24, "auto", 2, stepping, {}, outputs)
+    job = Job("Tank", physics, [track], [Moment([0, 0, -9.8], 1.0)] * 5, machine)
+    return dataclasses.replace(
+        job, cache=str(cache.create(folder / "cache", cache.Manifest("", "Tank", Fingerprint.of(job))))
     )
 
 
@@ -139,15 +118,15 @@ def test_running_out_of_memory_mid_bake_loses_no_frame(computer, monkeypatch, tm
     gpu, write, job = computer(Gpu()), frames.write_frame, dam_break(tmp_path, Machine(device=name))
 
     def write_then_run_out(shot, simulation, frame):
-        gpu.out_of_memory = frame == 4
-        write(shot, simulation, frame)
+        gpu.out_of_memory = frame == 3
+        return write(shot, simulation, frame)
 
     monkeypatch.setattr(frames, "write_frame", write_then_run_out)
     progress = work(job, tmp_path)
     if name == "cuda":
         assert "Stand-in ran out of memory" in progress.error and progress.frames == 3
         assert len(list(tmp_path.glob("cache/*/*.vdb"))) == 3
-        progress = work(dataclasses.replace(job, machine=Machine(device="cpu"), resume=True), tmp_path)
+        progress = work(dataclasses.replace(job, machine=Machine(device="cpu")), tmp_path)
     else:
         assert progress.warnings == ['The GPU Stand-in ran out of memory, so "Tank" finishes on the CPU.']
     assert progress.done and progress.frames == 5 and progress.device == "CPU"

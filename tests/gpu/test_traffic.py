@@ -35,7 +35,7 @@ def test_an_iteration_reads_back_once_and_takes_few_launches(emulated, precondit
     ("make", "most_read_backs", "most_launches"), [(scenes.liquid, 16, 190), (scenes.smoke, 12, 90)]
 )
 @pytest.mark.parametrize("moves", [False, True])
-def test_only_moving_geometry_goes_up_and_only_numbers_come_down(emulated, make, most_read_backs, most_launches, moves):
+def test_only_new_particles_go_up_and_only_numbers_come_down(emulated, make, most_read_backs, most_launches, moves):
     ball = shapes.ball((12, 12, 8), 4)
     bodies = [
         body("FLUID", shapes.box((0, 0, 0), (24, 24, 15))),
@@ -47,7 +47,7 @@ def test_only_moving_geometry_goes_up_and_only_numbers_come_down(emulated, make,
         simulation = scenes.run(make(bodies), bodies, 1)
         counts.reset_counts()
         (solve,) = scenes.advance(simulation, bodies)
-    assert set(counts.uploads) == ({4 * ball[0].size, 4 * ball[1].size} if moves else set())
+    assert len(counts.uploads) == (make is scenes.liquid) and sum(counts.uploads) < 64 * 25  # 21 are born
     assert max(counts.read_backs) <= 8 * 3 * 26
     if not moves:
         assert len(counts.read_backs) - solve.iterations <= most_read_backs

@@ -1,0 +1,129 @@
+"""Many bakes on a Dask cluster. Each is one `tailrace bake --resume`, so one that is run again loses nothing."""
+
+import contextlib
+import itertools
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from distributed import Client, KilledWorker, LocalCluster, as_completed
+
+from .errors import BakeError
+from .files import BusyError, locked
+from .process import WATCH_STDIN, shot_lock
+from .progress import clock
+
+MOST_BAKES = 10_000
+_CORES_TO_A_BAKE = 4
+_LOCK_SECONDS = 30  # that a lost worker's bake may take to notice
+_CONNECT_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class Task:
+    shot: Path
+    output: Path
+    settings: tuple[str, ...]  # each NAME=VALUE
+
+
+@dataclass(frozen=True)
+class Outcome:
+    task: Task
+    error: str = ""
+    seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+
+def plan(shots: Sequence[Path], varied: Sequence[tuple[str, list[str]]], folder: Path | None) -> list[Task]:
+    """A task for each shot and combination. It is saved in `folder`, or else beside the shot."""
+    grid = itertools.product(*([f"{name}={value}" for value in values] for name, values in varied))
+    combinations = list(itertools.islice(grid, MOST_BAKES + 1))
+    if len(shots) * len(combinations) > MOST_BAKES:
+        raise BakeError(f"That would be more than {MOST_BAKES:,} bakes. Vary fewer settings at once.")
+    tasks: dict[str, Task] = {}
+    sources = [Path(os.path.abspath(shot)) for shot in shots]
+    for shot in dict.fromkeys(sources):
+        for settings in dict.fromkeys(combinations):
+            stem = "_".join([shot.stem, *(re.sub(r"[^\w.+]", "-", setting) for setting in settings)])
+            names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
+            outputs = (Path(os.path.abspath(folder or shot.parent), name + shot.suffix) for name in names)
+            output = next(
+                path for path in outputs if str(path).lower() not in tasks and (path == shot or path not in sources)
+            )
+            tasks[str(output).lower()] = Task(shot, output, settings)
+    return list(tasks.values())
+
+
+def bake_one(task: Task, options: Sequence[str]) -> Outcome:
+    """Runs on a Dask worker. The bake stops if that does, because it watches its standard input."""
+    began = time.monotonic()
+    with contextlib.suppress(OSError):
+        while time.monotonic() < began + _LOCK_SECONDS:
+            with contextlib.suppress(BusyError), locked(shot_lock(task.output)):
+                break
+            time.sleep(0.2)
+    command = [sys.executable, "-P", "-m", "tailrace", "bake", str(task.shot), "--resume", f"--output={task.output}"]
+    command += [f"--cache-name={task.output.stem}", *options, *(f"--set={setting}" for setting in task.settings)]
+    environment = os.environ | {WATCH_STDIN: "1", "PYTHONIOENCODING": "utf-8"}
+    with tempfile.TemporaryFile() as log:
+        with subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=log, env=environment
+        ) as bake:
+            status = bake.wait()
+        log.seek(0)
+        lines = log.read().decode(errors="replace").splitlines()
+    errors, warnings = (
+        [line.removeprefix(mark) for line in lines if line.startswith(mark)]
+        for mark in ("tailrace: error: ", "tailrace: warning: ")
+    )
+    error = (errors or [f"It stopped with status {status}. {''.join(lines[-1:])}"])[-1] if status else ""
+    return Outcome(task, error, time.monotonic() - began, tuple(warnings))
+
+
+def run(tasks: list[Task], options: list[str], scheduler: str, workers: int, threads: int | None) -> Iterator[Outcome]:
+    """Yields each task as it ends. With no `scheduler`, that many bake at once here, or a fitting number if it is 0."""
+    with contextlib.ExitStack() as stack:
+        address: object = scheduler
+        if not scheduler:
+            cores = os.cpu_count() or 1
+            workers = min(workers or max(cores // _CORES_TO_A_BAKE, 1), len(tasks))
+            threads = max(cores // workers, 1) if threads is None else threads
+            quiet = {"dashboard_address": None, "host": "127.0.0.1", "memory_limit": 0, "silence_logs": 50}
+            address = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **quiet))
+        try:
+            client = stack.enter_context(Client(address, timeout=_CONNECT_SECONDS))
+        except (OSError, ValueError, TypeError) as error:
+            raise BakeError(
+                f'The scheduler "{scheduler}" cannot be reached ({error}). Check its address, and that it is running.'
+            ) from error
+        options = options + ([] if threads is None else [f"--threads={threads}"])
+        futures = {client.submit(bake_one, task, options, pure=False): task for task in tasks}
+        for future in as_completed(list(futures)):
+            try:
+                yield future.result()
+            except KilledWorker:
+                yield Outcome(futures[future], "Each worker that took it was lost. It may need more memory.")
+            except Exception as error:
+                yield Outcome(futures[future], f"Its worker failed ({error!r}).")
+            future.release()  # or Dask would bake it again if the worker that holds its result were lost
+
+
+def summary(outcomes: Sequence[Outcome]) -> str:
+    rows = [("Shot", "Settings", "Result", "Time", "Saved as")] + [
+        (
+            outcome.task.shot.name,
+            " ".join(outcome.task.settings) or "-",
+            "failed" if outcome.error else "baked",
+            clock(outcome.seconds),
+            "-" if outcome.error else str(outcome.task.output),
+        )
+        for outcome in outcomes
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

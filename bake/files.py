@@ -1,0 +1,92 @@
+"""Files that survive a kill or a power cut, and locks that do not, on Linux, macOS and Windows."""
+
+import contextlib
+import errno
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+PARTIAL = "partial-"
+_WAITS = (0.1, 0.4, 1.5, 4.0)  # seconds
+_BUSY = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _lock(descriptor: int) -> None:
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+
+else:
+    import fcntl
+
+    def _lock(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def patiently(action: Callable[[], object], waits: tuple[float, ...] = _WAITS) -> None:
+    """Try again for a while: on Windows, a virus scanner or a sync client may hold a file for a moment."""
+    for wait in waits:
+        try:
+            action()
+            return
+        except PermissionError:
+            time.sleep(wait)
+    action()
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a path to write, which then takes the place of `path` whole or not at all."""
+    partial = path.with_name(PARTIAL + path.name)
+    patiently(lambda: partial.unlink(missing_ok=True))  # it might be a link to somewhere else
+    try:
+        yield partial
+        patiently(lambda: _flush(partial))
+        patiently(lambda: partial.replace(path))
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink(missing_ok=True)
+
+
+def _flush(path: Path) -> None:
+    """Put a file on the disk. Some libraries do not say when that was full, so see that one more byte would fit."""
+    with path.open("r+b", buffering=0) as file:  # Windows flushes only what is open for writing
+        size = file.seek(0, os.SEEK_END)
+        file.write(b"\0")
+        file.truncate(size)
+        try:
+            os.fsync(file.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network drives cannot
+                raise
+
+
+class BusyError(Exception):
+    """Someone else holds a lock."""
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Hold a lock, or raise `BusyError`. The system lets go of it when the process ends, however that happens."""
+    while True:
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
+        try:
+            _lock(descriptor)
+        except OSError as error:
+            if error.errno in _BUSY:
+                os.close(descriptor)
+                raise BusyError from None
+            break  # the file system has no locks
+        with contextlib.suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(descriptor), path.stat()):
+                break
+        os.close(descriptor)  # its last holder has just deleted it
+    try:
+        yield
+    finally:
+        steps: list[Callable[[], None]] = [path.unlink, lambda: os.close(descriptor)]
+        for step in reversed(steps) if sys.platform == "win32" else steps:  # Windows deletes no file that is open
+            with contextlib.suppress(OSError):
+                step()

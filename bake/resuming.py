@@ -1,0 +1,54 @@
+"""How much of an earlier bake a job can keep, and the folder in which it carries on."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from . import cache, statistics
+from .cache import Manifest
+from .fingerprint import listed
+from .job import Job
+
+
+@dataclass(frozen=True)
+class Plan:
+    folder: Path
+    kept: int  # frames, from the first, that are there already
+    note: str  # why not all that was baked could be kept, or ""
+
+
+def carry_on(job: Job, manifest: Manifest, earlier: Path, is_ours: bool, root: Path) -> Plan:
+    """In the `earlier` folder if that loses nothing. Otherwise in a new one, with the frames that still hold."""
+    change, rows = Manifest.read(earlier).fingerprint.change_to(manifest.fingerprint), statistics.read(earlier)
+    first, note = job.physics.frame_start, ""
+    kept = min(change.valid, len(rows))
+    if change.names and kept < len(rows):
+        note = f"{listed(change.names)} changed"
+    for index in range(kept):
+        if (lost := _lost_file(job, earlier, index, rows[index])) is not None:
+            kept, note = index, f'"{lost}" is missing or damaged'
+            break
+    if note:
+        note = f'"{job.domain}" {f"is baked again from frame {first + kept}" if kept else "starts afresh"}: {note}.'
+
+    if is_ours and kept == len(rows) > 0:
+        folder = earlier
+        cache.tidy(folder)
+        for frames, path in cache.checkpoints(folder).items():
+            if frames > kept:
+                path.unlink()
+        manifest.write(folder)
+    else:
+        folder = cache.create(root, manifest)
+        shared = [cache.frame_path(earlier, output, first + n) for n in range(kept) for output in job.physics.outputs]
+        for path in shared + [path for frames, path in cache.checkpoints(earlier).items() if frames <= kept]:
+            cache.share(path, folder / path.name)
+    statistics.rewrite(folder, rows[:kept])
+    return Plan(folder, kept, note)
+
+
+def _lost_file(job: Job, folder: Path, index: int, row: statistics.Row) -> Path | None:
+    for output in job.physics.outputs:
+        path = cache.frame_path(folder, output, job.physics.frame_start + index)
+        if not path.is_file() or path.stat().st_size != row["bytes"].get(output):
+            return path
+    return None

@@ -1,0 +1,65 @@
+"""Whether a domain's bake still matches the scene, as far as can be seen without stepping through the frames."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from ..bake import cache, fingerprint
+from ..bake.job import mesh_name
+from . import caches, domains, export, geometry
+
+
+def animation_digest(context: Any, domain: Any) -> str:
+    """Of the keyframes that move a domain and its objects."""
+    objects = [domain, *domains.members(context, domain)]
+    for obj in objects:  # the list grows as it is read
+        targets = (
+            getattr(item, name, None) for item in (*obj.constraints, *obj.modifiers) for name in ("target", "object")
+        )
+        objects += [
+            other for other in dict.fromkeys((obj.parent, *targets)) if other is not None and other not in objects
+        ]
+    shape_keys = (getattr(getattr(obj, "data", None), "shape_keys", None) for obj in objects)
+    curves = [
+        (curve.data_path, curve.array_index, curve.mute, [
+            (point.interpolation, *point.co, *point.handle_left, *point.handle_right) for point in curve.keyframe_points
+        ])
+        for owner in itertools.chain(objects, shape_keys, [context.scene])
+        for curve in geometry.curves_of(owner)
+        if owner != context.scene or "gravity" in curve.data_path
+    ]  # fmt: skip
+    return fingerprint.digest(curves)
+
+
+def changes(context: Any, domain: Any, depsgraph: Any) -> list[str]:
+    """The names of what differs: settings, keyframes, and objects as they are in this frame."""
+    settings, folder = domain.tailrace.domain, caches.folder_of(domain)
+    if folder is None or (manifest := cache.manifest_of(folder)) is None:
+        return []
+    baked, frame = manifest.fingerprint, context.scene.frame_current
+    index = frame - settings.frame_start
+    is_baked_frame = 0 <= index < baked.frames and not context.scene.frame_subframe
+    evaluated = domain.evaluated_get(depsgraph)
+    to_domain = np.linalg.inv(domains.space_of(evaluated))
+    fixed, timed = {}, {}
+    if domain.visible_get():
+        fixed = fingerprint.settings_of(export.physics_of(context.scene, domain, depsgraph))
+        if is_baked_frame or len(baked.timed.get(fingerprint.MOMENTS, "")) == 1:
+            timed[fingerprint.MOMENTS] = export.moment_of(evaluated, depsgraph.scene_eval, to_domain, frame)
+    for obj in domains.members(context, domain):
+        name, is_seen = f'"{obj.name_full}"', obj.visible_get() and domain.visible_get()
+        mesh = geometry.triangles_of(obj, depsgraph)[0] if is_seen else None
+        if name in baked.fixed or (mesh is not None and len(mesh[1])):
+            fixed[name] = fingerprint.track_digest(export.empty_track(obj))
+        is_known = (is_baked_frame and (obj.tailrace.role != "FLUID" or index < 2)) or not (
+            geometry.may_move(obj) or geometry.may_move(domain)
+        )
+        if mesh is not None and name in baked.timed and is_known:
+            timed[name] = export.pose_of(obj.evaluated_get(depsgraph), mesh_name(*mesh), to_domain, frame)
+    names = [name for name, value in fixed.items() if baked.fixed.get(name) != value]
+    names += [name for name in baked.timed if name.startswith('"') and name not in fixed]
+    names += [name for name, value in timed.items() if baked.at(name, max(index, 0)) != fingerprint.digest(value)]
+    if not names and settings.bake_animation != animation_digest(context, domain):
+        names.append("the keyframes")
+    return list(dict.fromkeys(names))

@@ -1,0 +1,83 @@
+"""What the panel says of a domain. It is worked out when first asked for, and again after an edit."""
+
+import contextlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..bake import cache, limits, statistics
+from ..bake.errors import BakeError
+from ..bake.fingerprint import listed
+from . import caches, estimates, export, freshness
+
+
+@dataclass
+class Overview:
+    needs: dict[str, str] = field(default_factory=dict)  # labels and their values
+    refusal: str = ""
+    staleness: str = ""
+    can_resume: bool = False
+
+
+_known: dict[int, Overview] = {}
+_rows: dict[tuple[Any, int], list[statistics.Row]] = {}
+
+
+def forget() -> None:
+    _known.clear()
+
+
+def of(context: Any, domain: Any) -> Overview:
+    depsgraph = bpy.context.evaluated_depsgraph_get()  # first, as a pending edit makes us forget
+    if domain.session_uid not in _known:
+        _known[domain.session_uid] = found = Overview()
+        settings, folder = domain.tailrace.domain, caches.folder_of(domain)
+        is_unfinished = 0 < settings.baked_frames <= settings.frame_end - settings.frame_start
+        with contextlib.suppress(BakeError, OSError, np.linalg.LinAlgError):  # Bake says what is wrong
+            if folder is not None and not (folder / cache.MANIFEST).exists():
+                found.staleness = f'The cache "{folder}" is missing.'
+            elif names := freshness.changes(context, domain, depsgraph):
+                found.staleness = f"The cache no longer matches the scene: {listed(names)} changed."
+            found.can_resume = (
+                is_unfinished or bool(found.staleness) or caches.own_folders(domain)[:1] not in ([], [folder])
+            )
+            physics = export.physics_of(context.scene, domain, depsgraph)
+            contents = estimates.contents_of(context, domain, physics, depsgraph)
+            needs = limits.estimate(physics, contents)
+            found.needs = {"Memory": f"about {limits.size(needs.memory)}", "Disk": f"about {limits.size(needs.disk)}"}
+            try:
+                limits.check(domain.name, physics, contents)
+            except BakeError as error:
+                found.refusal = str(error)
+    return _known[domain.session_uid]
+
+
+def figures(domain: Any, frame: int) -> dict[str, str]:
+    """Labels and their values for the baked frame nearest to that one. Empty if there is none."""
+    folder = caches.folder_of(domain)
+    try:
+        key = folder, (folder / cache.STATISTICS).stat().st_size if folder else 0
+    except OSError:
+        return {}
+    if key not in _rows:
+        _rows.clear()
+        _rows[key] = statistics.read(folder) if folder else []
+    if not (rows := _rows[key]):
+        return {}
+    row = rows[min(max(frame - int(rows[0]["frame"]), 0), len(rows) - 1)]
+    drift = f" ({row['drift']:+.1%} on the surface)" if "drift" in row else ""
+    stages = sorted(row["stages"].items(), key=lambda stage: -stage[1])
+    return {
+        "Frame": f"{row['frame']}",
+        "Substeps": f"{row['substeps']}",
+        "Iterations": f"{row['iterations']:.1f} a substep",
+        "Residual": f"{row['residual']:.1e}",
+        **({"Particles": f"{row['particles']:,}"} if row["particles"] else {}),
+        "Volume": f"{row['volume']:.4g} m³{drift}",
+        "Peak Memory": limits.size(row["memory"]),
+        "Files": limits.size(sum(row["bytes"].values())),
+        "Time": f"{row['seconds']:.2f} s",
+        **{stage.title(): f"{seconds:.2f} s" for stage, seconds in stages},
+    }

@@ -1,0 +1,81 @@
+"""Batches, on a local cluster and on a scheduler with workers of its own, all on loopback."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+
+import bpy
+import psutil
+import pytest
+from stage import attribute, dam, python, wait_for
+
+from tailrace import cli
+
+
+def test_a_grid_of_settings_bakes_into_separate_caches_and_a_bad_shot_stops_nothing(shot):
+    dam(frame_end=3)
+    bpy.ops.wm.save_mainfile()
+    (bad := shot.with_name("bad.blend")).write_text("no scene")
+    process = python(
+        "-m", "tailrace", "batch", bad, shot, "--vary", "resolution=8,12", "--vary", "n_ortho=1", "--workers", 2
+    )
+    table = [line.split("  ") for line in process.stdout.splitlines()[-4:]]
+    assert process.returncode == 1 and "2 of 4 bakes failed" in process.stderr and "cannot be opened" in process.stderr
+    assert ["baked" in map(str.strip, row) for row in table] == [False, False, True, True]
+    assert len({path.parent for path in shot.parent.glob("tailrace_cache/*/bake-*")}) == 2
+    for resolution, row in zip((8, 12), table[2:], strict=True):
+        bpy.ops.wm.open_mainfile(filepath=row[-1].strip())
+        settings = bpy.data.objects["Domain"].tailrace.domain
+        assert (settings.resolution, settings.n_ortho) == (resolution, 1) and len(attribute(settings.surface_object, 3))
+
+
+@pytest.mark.parametrize(
+    ("varied", "message"),
+    [("speed=1,2", 'no setting "speed"'), ("cfl=1,fast", '"cfl" cannot be "fast"'), ("kind=fire", "liquid or smoke")],
+)
+def test_a_bad_setting_is_refused_before_any_bake(shot, capsys, varied, message):
+    assert cli.main(["batch", str(shot), "--vary", varied]) == 1 and message in capsys.readouterr().err
+
+
+def test_a_lost_workers_bake_resumes_on_another(shot, tmp_path):
+    dam(frame_end=90)
+    bpy.ops.wm.save_mainfile()
+    contact, local = tmp_path / "scheduler.json", ["--host", "127.0.0.1", "--no-dashboard"]
+    with contextlib.ExitStack() as stack:
+
+        def start(*arguments, **options):
+            line = [sys.executable, "-P", "-m", *map(str, arguments)]
+            process = stack.enter_context(subprocess.Popen(line, env=dict(os.environ), text=True, **options))
+            stack.callback(process.kill)
+            return process
+
+        start(
+            "distributed.cli.dask_scheduler",
+            *local,
+            "--port",
+            0,
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            contact,
+        )
+        wait_for(lambda: contact.exists() and contact.read_text().strip().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        workers = [
+            start("distributed.cli.dask_worker", address, *local, "--no-nanny", "--nthreads", 1) for _ in range(2)
+        ]
+        batch = start("tailrace", "batch", shot, "--scheduler", address, stdout=subprocess.PIPE)
+        wait_for(lambda: list(shot.parent.glob("tailrace_cache/*/*/surface_0020.usdc")))
+        (first,) = shot.parent.glob("tailrace_cache/*/*/surface_0001.usdc")
+        written = first.stat().st_mtime_ns
+        (busy,) = [worker for worker in workers if psutil.Process(worker.pid).children()]
+        children = psutil.Process(busy.pid).children(recursive=True)
+        busy.kill()
+        assert not first.with_name("surface_0090.usdc").exists()
+        wait_for(lambda: not any(c.is_running() and c.status() != psutil.STATUS_ZOMBIE for c in children), 5)
+        assert "baked" in batch.communicate(timeout=300)[0] and batch.returncode == 0
+    assert first.stat().st_mtime_ns == written and len(list(first.parent.glob("surface_*"))) == 90
+    bpy.ops.wm.open_mainfile(filepath=str(shot))
+    assert bpy.data.objects["Domain"].tailrace.domain.baked_frames == 90
