@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import importlib
 import importlib.util
+import io
 import os
 import re
 import sys
@@ -26,6 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = _parser().parse_args(_with_negative_frames(sys.argv[1:] if arguments is None else arguments))
     except SystemExit as stop:  # inside Blender, it would be reported as a crash
         return int(stop.code or 0)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a log's code page may lack a path's characters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options.run(options)
     except (BakeError, OSError) as error:

@@ -48,13 +48,14 @@ def plan(shots: Sequence[Path], varied: Sequence[tuple[str, list[str]]], folder:
         raise BakeError(f"That would be more than {MOST_BAKES:,} bakes. Vary fewer settings at once.")
     tasks: dict[str, Task] = {}
     sources = [Path(os.path.abspath(shot)) for shot in shots]
+    given = {str(shot).lower() for shot in sources}  # most drives on macOS and Windows ignore case
     for shot in dict.fromkeys(sources):
         for settings in dict.fromkeys(combinations):
             stem = "_".join([shot.stem, *(re.sub(r"[^\w.+]", "-", setting) for setting in settings)])
             names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
             outputs = (Path(os.path.abspath(folder or shot.parent), name + shot.suffix) for name in names)
             output = next(
-                path for path in outputs if str(path).lower() not in tasks and (path == shot or path not in sources)
+                path for path in outputs if str(path).lower() not in tasks and (path == shot or str(path).lower() not in given)
             )
             tasks[str(output).lower()] = Task(shot, output, settings)
     return list(tasks.values())

@@ -19,6 +19,8 @@ def leave_with_parent(job: Path | None = None) -> None:
     def wait() -> None:
         os.read(pipe, 1)
         if job is not None and (job / "job.json").exists():
+            for stream in (1, 2):  # they hold the log open, and Windows deletes no open file
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
             shutil.rmtree(job, ignore_errors=True)
         os._exit(1)
 

@@ -118,7 +118,8 @@ def delete(folder: Path) -> None:
         for path in sorted(folder.iterdir(), key=lambda path: path.name == MANIFEST):
             if _OURS.fullmatch(path.name):
                 patiently(path.unlink, (0.1, 0.5))
-        if not any(folder.iterdir()):
+        if all(path.name == ".DS_Store" for path in folder.iterdir()):
+            (folder / ".DS_Store").unlink(missing_ok=True)
             patiently(folder.rmdir, (0.1, 0.5))
     except OSError as error:
         raise BakeError(

@@ -58,9 +58,19 @@ def _flush(path: Path) -> None:
         file.truncate(size)
         try:
             os.fsync(file.fileno())
+            if sys.platform == "darwin":  # there, fsync leaves it in the drive's cache
+                fcntl.fcntl(file.fileno(), fcntl.F_FULLFSYNC)
         except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network drives cannot
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOTTY):  # some network drives cannot
                 raise
+
+
+def append(path: Path, line: bytes) -> None:
+    def write() -> None:
+        with path.open("ab") as file:
+            file.write(line)
+
+    patiently(write)
 
 
 class BusyError(Exception):

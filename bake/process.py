@@ -10,6 +10,7 @@ from .errors import BakeError
 from .progress import Progress
 
 WATCH_STDIN = "TAILRACE_WATCH_STDIN"  # in the environment, it makes the command stop when its standard input closes
+_SILENT_END = "The system may have ended it for lack of memory: try a lower resolution."
 _BOOT = Path(__file__).with_name("boot.py")
 
 
@@ -59,11 +60,8 @@ class Worker:
         if not (self.progress.done or self.progress.error):
             said = self._log.read_text(encoding="utf-8", errors="replace").strip()
             print(said, file=sys.stderr)
-            cause = (
-                said.splitlines()[-1]
-                if said
-                else "The system may have ended it for lack of memory: try a lower resolution."
-            )
+            fatal = [line for line in said.splitlines() if line.startswith(("Fatal Python error", "Windows fatal"))]
+            cause = (fatal or said.splitlines() or [_SILENT_END])[-1]
             self.progress.error = f"The solver stopped unexpectedly, with status {status}. {cause}"
         return True
 

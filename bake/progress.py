@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from .files import append
+
 _EVENTS = "events.jsonl"
 
 
@@ -18,8 +20,8 @@ class Reporter:
         self._lock = threading.Lock()
 
     def __call__(self, **event: Any) -> None:
-        with self._lock, self._path.open("a", encoding="utf-8") as file:
-            file.write(json.dumps(event) + "\n")
+        with self._lock:
+            append(self._path, json.dumps(event).encode() + b"\n")
 
 
 @dataclass
@@ -44,7 +46,7 @@ class Progress:
             with (self.folder / _EVENTS).open("rb") as file:
                 file.seek(self._offset)
                 *lines, _unfinished = file.read().split(b"\n")
-        except FileNotFoundError:
+        except (FileNotFoundError, PermissionError):
             return
         for line in lines:
             self._offset += len(line) + 1

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from . import cache, statistics
 from .cache import Manifest
+from .files import patiently
 from .fingerprint import listed
 from .job import Job
 
@@ -35,7 +36,7 @@ def carry_on(job: Job, manifest: Manifest, earlier: Path, is_ours: bool, root: P
         cache.tidy(folder)
         for frames, path in cache.checkpoints(folder).items():
             if frames > kept:
-                path.unlink()
+                patiently(path.unlink)
         manifest.write(folder)
     else:
         folder = cache.create(root, manifest)

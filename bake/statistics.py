@@ -5,8 +5,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from . import cache
-from .files import patiently, replacing
+from . import cache, files
 
 VERSION = 1
 Row = dict[str, Any]
@@ -14,15 +13,11 @@ _NUMBERS = ("frame", "seconds", "substeps", "iterations", "residual", "particles
 
 
 def append(folder: Path, row: Row) -> None:
-    def write() -> None:
-        with (folder / cache.STATISTICS).open("ab") as file:
-            file.write(_line(row))
-
-    patiently(write)
+    files.append(folder / cache.STATISTICS, _line(row))
 
 
 def rewrite(folder: Path, rows: list[Row]) -> None:
-    with replacing(folder / cache.STATISTICS) as partial:
+    with files.replacing(folder / cache.STATISTICS) as partial:
         partial.write_bytes(b"".join(map(_line, rows)))
 
 

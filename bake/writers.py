@@ -1,5 +1,6 @@
 """One frame's cache files, in domain space, as Blender's own readers take them."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -29,9 +30,10 @@ def write_frame(shot: Shot, simulation: Simulation, index: int) -> dict[str, Any
                 statistics |= _WRITERS[output](shot, simulation, shot.velocity_scale(index), partial)
             statistics["bytes"][output] = path.stat().st_size
         except (OSError, RuntimeError, Tf.ErrorException) as error:
+            remedy = "Close what is using it" if isinstance(error, PermissionError) else "Free some disk space"
             raise BakeError(
                 f'"{path}" cannot be written ({" ".join(str(error).split())}). '
-                "Free some disk space or choose another cache folder. The finished frames are kept."
+                f"{remedy}, then resume. The finished frames are kept."
             ) from error
     return statistics
 
@@ -90,7 +92,8 @@ def _write_volume(shot: Shot, simulation: Simulation, speeds: Array, path: Path)
         if name == "density":
             grid.gridClass = openvdb.GridClass.FOG_VOLUME
         grids.append(grid)
-    openvdb.write(str(path), grids=grids)
+    with contextlib.chdir(path.parent):  # on Windows, OpenVDB reads a path in the ANSI code page
+        openvdb.write(path.name, grids=grids)
     return {}
 
 

@@ -3,9 +3,9 @@
 import contextlib
 import dataclasses
 import os
+import secrets
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -45,8 +45,11 @@ def free_space(domain: Any) -> int:
     root = root_of(domain)
     try:
         root.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=root) as file:
-            file.write(b"\0")
+        probe = root / f".tailrace-{secrets.token_hex(4)}"  # on Windows, tempfile retries a forbidden folder for ever
+        try:
+            probe.write_bytes(b"\0")
+        finally:
+            probe.unlink(missing_ok=True)
         return shutil.disk_usage(root).free
     except OSError as error:
         raise BakeError(

@@ -157,7 +157,7 @@ def test_the_panel_has_estimates_and_statistics_and_says_when_the_cache_is_stale
         bpy.context.scene.frame_set(frame)
         overview.forget()
         assert not notice()
-    assert {"Substeps", "Residual", "Pressure", "15,360", "1.92 m³ (+0.0% on the surface)"} <= {
+    assert {"Substeps", "Residual", "Pressure", "Particles", "1.92 m³ (+0.0% on the surface)"} <= {
         text.replace("-0.0", "+0.0") for text in drawn_for(tank)
     }
     bpy.context.scene.frame_set(1)

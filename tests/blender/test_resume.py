@@ -129,7 +129,7 @@ def test_a_full_disk_stops_the_bake_cleanly(shot, kind, most):
     bpy.ops.tailrace.bake()  # so that no kernel remains to be written
     settings.frame_end = 60
     resource.setrlimit(
-        resource.RLIMIT_FSIZE, (max(most, *(len(data) for data in contents(shot, "[sv]*").values())), limits[1])
+        resource.RLIMIT_FSIZE, (max(most, *(len(data) + 9 for data in contents(shot, "[sv]*").values())) + 9, limits[1])
     )
     try:
         with pytest.raises(RuntimeError, match=r"cannot be written.*finished frames are kept"):
