@@ -55,7 +55,9 @@ def plan(shots: Sequence[Path], varied: Sequence[tuple[str, list[str]]], folder:
             names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
             outputs = (Path(os.path.abspath(folder or shot.parent), name + shot.suffix) for name in names)
             output = next(
-                path for path in outputs if str(path).lower() not in tasks and (path == shot or str(path).lower() not in given)
+                path
+                for path in outputs
+                if str(path).lower() not in tasks and (path == shot or str(path).lower() not in given)
             )
             tasks[str(output).lower()] = Task(shot, output, settings)
     return list(tasks.values())

@@ -77,7 +77,10 @@ def _bake_mantaflow(run: Run, objects: list[tuple[Any, str, float]], domain: Any
         modifier.fluid_type = "EFFECTOR" if role == "OBSTACLE" else "FLOW"
         if role != "OBSTACLE":
             flow = modifier.flow_settings
-            flow.flow_type, flow.flow_behavior = "LIQUID" if is_liquid else "SMOKE", "GEOMETRY" if role == "FLUID" else role
+            flow.flow_type, flow.flow_behavior = (
+                "LIQUID" if is_liquid else "SMOKE",
+                "GEOMETRY" if role == "FLUID" else role,
+            )
             flow.use_initial_velocity, flow.velocity_coord = bool(speed), (0, 0, speed)
     modifier = domain.modifiers.new("Fluid", "FLUID")
     modifier.fluid_type = "DOMAIN"
@@ -125,7 +128,9 @@ def _slowest_load(result: Any, frames: int) -> float:
         began = time.perf_counter()
         bpy.context.scene.frame_set(frame)
         if result.type == "VOLUME":
-            for grid in (grids := result.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.grids).load() * list(grids):
+            for grid in (grids := result.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.grids).load() * list(
+                grids
+            ):
                 grid.load()
         times.append(time.perf_counter() - began)
     return max(times)
@@ -146,7 +151,9 @@ def _render(run: Run, objects: list[tuple[Any, str, float]], result: Any) -> Non
     for obj, role, _ in objects:
         obj.hide_render |= role != "OBSTACLE"
     distance, height = (0.5, -0.5) if run.scene == "pour" else (1, -0.2)
-    bpy.ops.object.camera_add(location=(1.7 * distance, -4.7 * distance, height + 1.8 * distance), rotation=(1.22, 0, 0.35))
+    bpy.ops.object.camera_add(
+        location=(1.7 * distance, -4.7 * distance, height + 1.8 * distance), rotation=(1.22, 0, 0.35)
+    )
     scene.camera = bpy.context.object
     bpy.ops.object.light_add(type="SUN", rotation=(0.7, 0.5, 0.3))
     bpy.context.object.data.energy = 4

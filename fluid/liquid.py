@@ -10,8 +10,6 @@ from ..kernels import level as level_kernels
 from ..kernels import particles as kernels
 from ..kernels.cells import AIR, FLUID, SOLID
 from ..kernels.language import Array, Vector
-from ..kernels.launch import Spans
-from ..kernels.projection import combine
 from ..solver.pressure import Convergence, PressureSolver
 from . import surface
 from .bodies import Body, Domain
@@ -19,8 +17,9 @@ from .emission import Births, Emission
 from .fields import Field
 from .particles import Particles
 from .simulation import Simulation, StateError, Stepping, Volume
+from .walls import nothing
 
-_LAYERS = 4  # of extrapolation: a midpoint step samples up to that many faces away, counted along the axes
+_LAYERS = 3  # of extrapolation: the slope of the velocity is needed on the faces round each particle
 _CALM = 0.01  # of the speed of a ripple one cell long: slower water counts as still
 _RIPPLE_LIMIT = 1.0  # cells: with more than this for gravity times the substep squared, such ripples would grow
 
@@ -39,12 +38,12 @@ class Liquid(Simulation):
         self.settings, shape = settings, domain.shape
         self.particles = Particles(shape, affine=settings.transfer == "APIC")
         self.emission = Emission(self.scenery, self.projection, self.particles)
-        self.velocity, self._momentum, self._mass = (device.zeros((3, *shape)) for _ in range(3))
+        self.velocity, self._exchange = device.zeros((3, *shape)), device.zeros((3, *shape[:2], 2 * shape[2]))
         self.cells = device.full(shape, AIR, np.uint8)
         self.level = device.full((1, *shape), -level_kernels.DEEP, np.float32)
         self._density, self._correction = device.zeros(shape), device.zeros(shape)
         self._owed = np.zeros(3)  # the gravity of the last half substep, which the particles have yet to feel
-        self._touched = self._written = Spans.box((0, 0, 0), (0, 0, 0))
+        self._written = self.particles.touched  # where the velocity may be other than zero
 
     def start(self) -> None:
         pools = list(self.scenery.emitters("FLUID"))
@@ -61,7 +60,7 @@ class Liquid(Simulation):
         self._locate()
 
     def step(self, dt: float, share: float) -> Convergence:
-        projection, faces, timed = self.projection, self._faces, self.stopwatch
+        projection, faces, timed = self.projection, self.particles.faces, self.stopwatch
         half_kick = dt / 2 * np.array(self.gravity)  # leapfrog: free fall is exact, whatever the substeps
         kick, self._owed = tuple((self._owed + half_kick).tolist()), half_kick
         with timed("grid"):
@@ -69,20 +68,20 @@ class Liquid(Simulation):
                 self._find_level()
             self._accelerate(kick)
             with timed("pressure"):
-                projection.prepare(self.cells, self._inside, self.level)
+                projection.prepare(self.cells, self.particles.inside, self.level, self.particles.box)
             projection.rub(self.velocity, faces, dt)
             with timed("emitters"):
                 births = self.emission.release(share, dt, self.gravity, self.velocity)
             with timed("pressure"):
                 projection.measure(self.velocity)
-                self.emission.make_room(self._inside, dt)
+                self.emission.make_room(self.particles.inside, dt)
                 convergence = projection.project(self.velocity, faces, separates=True)
-            projection.extrapolate(self.velocity, faces, _LAYERS, self._mass)
-            projection.confine(self.velocity, faces, self._momentum, kick)
-            level_kernels.fade(self._inside, self.velocity, self._calm(), dt, self._correction)
-            flow = self._with_even_density(dt) if share == 1 else self.velocity
+            projection.extrapolate(self.velocity, faces, _LAYERS, self._exchange)
+            projection.confine(self.velocity, faces, self._exchange, kick)
+            level_kernels.fade(self.particles.inside, self.velocity, self._calm(), dt, self._correction)
+            self._offer(self._drift() if share == 1 else nothing(), dt)
         with timed("particles"):
-            moves = self._to_particles(flow, kick, dt)
+            moves = self._to_particles(kick, dt)
             with timed("obstacles"):
                 self.scenery.move_to(share)
             self._travel(moves, dt, self.particles.position, self.particles.velocity)
@@ -102,17 +101,24 @@ class Liquid(Simulation):
 
     def _accelerate(self, kick: Vector) -> None:
         level_kernels.forget_faces(self._written, self.velocity, self.projection.depth)
-        self._written = self._touched
-        kernels.accelerate(self._faces, self._mass, kick, self._momentum, self.velocity)
+        self._written = self.particles.touched
+        kernels.accelerate(self.particles.faces, kick, self._exchange, self.velocity)
 
-    def _to_particles(self, flow: Array, kick: Vector, dt: float) -> Array:
-        """Returns their moves. r (v + new - old) + (1 - r) new is r v + (new - r old), a single interpolation."""
-        particles, change = self.particles, self._momentum
-        ratio = 0.0 if particles.affine else float(self.settings.flip_ratio)
+    def _kept_share(self) -> float:
+        return 0.0 if self.particles.affine else float(self.settings.flip_ratio)
+
+    def _offer(self, drift: Array, dt: float) -> None:
+        columns, keep = self.particles.touched.table, self._kept_share()
+        kernels.pad(len(columns), columns, False, keep, self.velocity, self._exchange)
         for axis in range(3):
-            combine(self._faces, axis, self.velocity, 1.0, -ratio, change)
+            kernels.offer(self.particles.inside, axis, self.velocity, drift, keep, dt, self._exchange)
+        kernels.pad(len(columns), columns, True, keep, self.velocity, self._exchange)
+
+    def _to_particles(self, kick: Vector, dt: float) -> Array:
+        """Returns their moves."""
+        particles = self.particles
         where, moves = (particles.count, particles.position, self.level), particles.scratch
-        kernels.follow(*where, change, ratio, flow, kick, dt, particles.velocity, moves)
+        kernels.follow(*where, self._exchange, self._kept_share(), kick, dt, particles.velocity, moves)
         if particles.affine:
             kernels.take_gradients(*where, self.velocity, particles.velocity)
         return moves
@@ -122,42 +128,31 @@ class Liquid(Simulation):
         obstacles = walls.terrain, walls.distance, self.scenery.still.distance, walls.motion
         contact.travel(len(moves), moves, dt, *obstacles, walls.wall_box, walls.drain_box, position, velocity)
 
-    def _with_even_density(self, dt: float) -> Array:
-        """The velocity, plus a drift that spreads out crowded particles (Kugelstadt et al., 2019).
+    def _drift(self) -> Array:
+        """A displacement that spreads out crowded particles (Kugelstadt et al., 2019).
 
         It only moves them. Their own velocity never sees it, so it keeps the volume without adding energy.
         """
-        projection, flow = self.projection, self._mass
-        crowding = device.zeros(self.domain.shape)
+        projection = self.projection
         state = self._density, projection.pressure, self.velocity, self._calm(), self.scenery.duration
-        level_kernels.crowding(self._inside, self.cells, self.scenery.walls.closure, *state, crowding)
-        for axis in range(3):
-            combine(self._faces, axis, self.velocity, 0.0, 0.0, flow)
-        projection.expansion(crowding, self._faces, flow)
-        projection.extrapolate(flow, self._faces, 2)
-        for axis in range(3):
-            combine(self._faces, axis, self.velocity, 1.0, 1 / dt, flow)
-        return flow
+        level_kernels.crowding(self.particles.inside, self.cells, self.scenery.walls.closure, *state, projection.rhs)
+        return projection.expansion(self.particles.faces)
 
     def _locate(self) -> None:
-        """Sort the particles, find the cells near them, and put their mass and momentum on the faces."""
-        particles, shape = self.particles, self.domain.shape
+        """Sort the particles, and put their mass and momentum on the faces."""
+        particles = self.particles
+        level_kernels.reset(particles.touched, self.cells, self.level, self._density, self._exchange)
         particles.sort()
-        level_kernels.reset(self._touched, self.cells, self.level, self._density, self._momentum, self._mass)
-        columns = shape[0] * shape[1]
-        extents, spans = device.zeros(2 * columns + 1, np.int32), device.empty((3, columns, 4), np.int32)
-        kernels.measure_columns(particles.count, particles.position, particles.velocity, shape, extents)
-        near, self._speed = kernels.span_columns(columns, extents, shape, spans)
-        self._touched, self._faces, self._inside = (Spans(table, round(near), shape[2]) for table in spans)
-        particles.order.deposit(kernels.splat, (particles.position, particles.velocity), self._momentum, self._mass)
+        splat = kernels.splat_affine if particles.affine else kernels.splat
+        particles.order.deposit(splat, (particles.position, particles.velocity), self._exchange)
         self._find_level()
 
     def _find_level(self) -> None:
         walls, self._revision = self.scenery.walls, (self.scenery.revision, self.gravity)
         room = walls.terrain, walls.closure
-        level_kernels.weigh(self._inside, *room, self._mass, self._density)
-        level_kernels.find_level(self._inside, *room, self._density, self._correction, self._up(), self.level)
-        level_kernels.mark_fluid(self._touched, walls.terrain, self.level, self.cells)
+        level_kernels.weigh(self.particles.inside, *room, self._exchange, self._density)
+        level_kernels.find_level(self.particles.inside, *room, self._density, self._correction, self._up(), self.level)
+        level_kernels.mark_fluid(self.particles.touched, walls.terrain, self.level, self.cells)
 
     def _flatten(self, body: Body, field: Field) -> None:
         """If an emitter has a level top, make that exactly the surface, so that a pool starts at rest."""
@@ -166,7 +161,7 @@ class Liquid(Simulation):
         if any(self.gravity) and is_top[body.mesh.triangles].all(axis=1).any():
             walls, top = self.scenery.walls, float(heights[is_top].mean())
             pool = self._density, self._up(), top, field.values, field.start
-            level_kernels.flatten(self._inside, walls.terrain, walls.closure, *pool, self._correction)
+            level_kernels.flatten(self.particles.inside, walls.terrain, walls.closure, *pool, self._correction)
 
     def _up(self) -> Vector:
         x, y, z = (-part / max(math.hypot(*self.gravity), 1e-30) for part in self.gravity)
@@ -176,7 +171,7 @@ class Liquid(Simulation):
         return _CALM * math.sqrt(math.hypot(*self.gravity))
 
     def top_speed(self) -> float:
-        return max(self._speed, self.emission.top_speed())
+        return max(self.particles.top_speed, self.emission.top_speed())
 
     def top_acceleration(self) -> float:
         return math.hypot(*self.gravity)
@@ -206,7 +201,7 @@ class Liquid(Simulation):
 
     def _bulk(self) -> Array:
         walls, passes = self.scenery.walls, self.settings.surface_smoothing
-        return surface.bulk(self._inside, self.cells, self.level, walls, self._up(), passes)
+        return surface.bulk(self.particles.inside, self.cells, self.level, walls, self._up(), passes)
 
     def state(self) -> dict[str, Array]:
         particles = self.particles

@@ -3,19 +3,27 @@
 import numpy as np
 
 from ..kernels import device
+from ..kernels import particles as kernels
 from ..kernels.language import Array
+from ..kernels.launch import Spans
 from ..kernels.sorting import Store, new_order
 
 _IDS = 2**31
 
 
 class Particles:
-    """Call `sort` after adding, moving or removing any. `kernels.particles` describes `velocity`."""
+    """Call `sort` after adding, moving or removing any. `kernels.particles` describes `velocity`.
+
+    The cells near them lie in `box`. They are `touched`; `faces` leaves out the lowest ghosts, and `inside` all ghosts.
+    """
 
     def __init__(self, shape: tuple[int, ...], affine: bool = False) -> None:
         self.count = 0
         self.next_id = 0
         self.affine = affine
+        self.top_speed = 0.0
+        self.touched = self.faces = self.inside = Spans.box((0, 0, 0), (0, 0, 0))
+        self._shape = shape
         self.order = new_order(shape)
         self._store, self._spare = self._allocate(0), self._allocate(0)
 
@@ -52,7 +60,22 @@ class Particles:
 
     def sort(self) -> None:
         """Also drops the particles that were removed."""
-        self.count = self.order.sort(self.count, self._store, self._spare)
+        shape, columns = self._shape, self._shape[0] * self._shape[1]
+        extents = device.zeros(2 * columns + 7, np.int32)
+        kernels.measure_columns(self.count, self.position, self.velocity, shape, extents)
+        kernels.bound_columns(columns, shape, extents)
+        speed, *ends = device.download(extents[-7:]).tolist()
+        self.top_speed = speed / kernels.SPEED_STEPS
+        self.box = tuple(
+            slice(max(size - down - kernels.MARGIN, 0), min(up + kernels.MARGIN, size)) if up else slice(0, 1)
+            for size, down, up in zip(shape, ends[::2], ends[1::2], strict=True)
+        )
+        x, y = self.box[:2]
+        width, columns = y.stop - y.start, (x.stop - x.start) * (y.stop - y.start)
+        spans = device.empty((3, columns, 4), np.int32)
+        cells = round(kernels.span_columns(columns, extents, shape, (x.start, y.start), width, spans))
+        self.touched, self.faces, self.inside = (Spans(table, cells, shape[2]) for table in spans)
+        self.count = self.order.sort(self.count, self._store, self._spare, self.box)
         self._store, self._spare = self._spare, self._store
 
     def _allocate(self, capacity: int) -> Store:

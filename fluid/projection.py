@@ -9,7 +9,7 @@ from ..kernels.language import Array, Vector
 from ..kernels.launch import Kernel, Spans
 from ..kernels.walls import displace
 from ..solver.pressure import Convergence, PressureSolver
-from ..solver.system import SubCell
+from ..solver.system import WHOLE, Box, SubCell
 from .bodies import Domain
 from .scenery import Scenery
 from .walls import nothing
@@ -27,13 +27,14 @@ class Projection:
         self.rhs, self.pressure, self._spare, self._ghost = (device.zeros(domain.shape) for _ in range(4))
         self.depth = device.full((3, *domain.shape), kernels.UNKNOWN, np.uint8)
         self._spare_faces = nothing()
+        self._pressure_box, self._spare_box = WHOLE, (slice(0),) * 3  # outside which each is zero
         self.is_recording = False
         self.recorded: dict[str, Array] = {}  # the last system, on the host: `cells`, `rhs`, and a `SubCell`'s fields
 
-    def prepare(self, cells: Array, fluid: Spans, level: Array | None = None) -> None:
-        """`fluid` covers the fluid cells, and no ghosts. A liquid passes its `level`."""
+    def prepare(self, cells: Array, fluid: Spans, level: Array | None = None, box: Box = WHOLE) -> None:
+        """`fluid` covers the fluid cells, and no ghosts. A liquid passes its `level`, and a `box` round it."""
         walls, whole_cells = self._scenery.walls, self._domain.whole_cells
-        self.cells, self._fluid = cells, fluid
+        self.cells, self._fluid, self._box = cells, fluid, box
         self._level = nothing() if level is None or whole_cells else level
         self._closure = nothing(np.uint8) if whole_cells else walls.closure
         if self._level.size:
@@ -41,7 +42,7 @@ class Projection:
         self._sub_cell = SubCell(
             self._closure if self._closure.size else None, self._ghost if self._level.size else None
         )
-        self.solver.prepare(cells, self._sub_cell)
+        self.solver.prepare(cells, self._sub_cell, box)
 
     def measure(self, velocity: Array) -> None:
         """Fill `rhs` with what flows into each cell, and what obstacles push there."""
@@ -56,21 +57,40 @@ class Projection:
         if self.is_recording:
             grids = {"cells": self.cells, "rhs": self.rhs * (self.cells == FLUID)} | vars(self._sub_cell)
             self.recorded = {name: np.array(device.download(grid)) for name, grid in grids.items() if grid is not None}
+        self._clear_spare()
         self.pressure, self._spare = self._spare, self.pressure
-        self.pressure.fill(0)
+        self._pressure_box, self._spare_box = self._spare_box, self._pressure_box
         convergence = self.solver.solve(self.rhs, self.pressure, self.tolerance, guess=self._spare)
         if (
             separates and (vented := self.vented()).size
         ):  # no air can get into sealed liquid, so none of it is in suction
-            self.pressure += (self.cells == FLUID) * (1 - vented) * (np.float32(1e-6) - self.pressure.min())
+            box, lift = self._box, np.float32(1e-6) - self.pressure[self._box].min()
+            self.pressure[box] += (self.cells[box] == FLUID) * (1 - vented[box]) * lift
         self._subtract_gradient(faces, self.pressure, separates, velocity)
         return convergence
 
-    def expansion(self, amounts: Array, faces: Spans, out: Array) -> None:
-        """Fill `out`, which holds zeros, with a displacement whose divergence is roughly `amounts`."""
-        self._spare.fill(0)
-        self.solver.solve(amounts, self._spare, _ROUGH_TOLERANCE)
-        self._subtract_gradient(faces, self._spare, False, out)
+    def rescale(self, factor: float) -> None:
+        """For a time step that much longer than the last."""
+        self.pressure[self._pressure_box] *= np.float32(factor)
+
+    def expansion(self, faces: Spans) -> Array:
+        """A displacement of the `faces` whose divergence is roughly `rhs`. It holds until the next call of any method."""
+        self._clear_spare()
+        self.solver.solve(self.rhs, self._spare, _ROUGH_TOLERANCE)
+        drift = self._scratch_faces()
+        drift[:, *self._box] = 0
+        self._subtract_gradient(faces, self._spare, False, drift)
+        self.extrapolate(drift, faces, 2)
+        return drift
+
+    def _clear_spare(self) -> None:
+        self._spare[self._spare_box] = 0
+        self._spare_box = self._box
+
+    def _scratch_faces(self) -> Array:
+        if not self._spare_faces.size:
+            self._spare_faces = device.zeros((3, *self._domain.shape))
+        return self._spare_faces
 
     def _subtract_gradient(self, faces: Spans, pressure: Array, separates: bool, velocity: Array) -> None:
         boundaries = self._scenery.walls.terrain, self._closure, self._level
@@ -85,23 +105,24 @@ class Projection:
         marks, grid = system.matrix.unknowns.astype(np.float64), device.zeros(self._domain.shape)
         system.regions.remove_means(marks)
         system.scatter(marks, grid)
-        return np.rint(grid)
+        grid[self._box] = np.rint(grid[self._box])
+        return grid
 
-    def extrapolate(self, velocity: Array, faces: Spans, layers: int, mass: Array | None = None) -> None:
-        """Carry the velocity that many layers into air and solids. Beyond two, faces with `mass` keep theirs."""
+    def extrapolate(self, velocity: Array, faces: Spans, layers: int, exchange: Array | None = None) -> None:
+        """Carry the velocity that many layers into air and solids. Beyond two, faces with particles keep theirs."""
         for axis in range(3):
             for layer in range(1, layers + 1):
-                own = mass if mass is not None and layer == 2 else nothing()
+                own = exchange if exchange is not None and layer == 2 else nothing()
                 kernels.extrapolate(
                     faces, axis, layer, own, self._scenery.walls.terrain, self._closure, velocity, self.depth
                 )
 
-    def confine(self, velocity: Array, faces: Spans, before: Array | None = None, kick: Vector = (0.0,) * 3) -> None:
+    def confine(self, velocity: Array, faces: Spans, exchange: Array | None = None, kick: Vector = (0.0,) * 3) -> None:
         """After `extrapolate`. `kernels.contact.confine` explains the rest."""
         walls = self._scenery.walls
         if walls.distance.size:
             obstacles = walls.terrain, self._closure, walls.distance, self._scenery.still.distance, walls.motion
-            state = self.depth, self.pressure, nothing() if before is None else before, kick
+            state = self.depth, self.pressure, nothing() if exchange is None else exchange, kick
             self._rewrite(contact.confine, faces, (*obstacles, *state), velocity)
 
     def rub(self, velocity: Array, faces: Spans, dt: float) -> None:
@@ -112,9 +133,6 @@ class Projection:
             self._rewrite(contact.rub, faces, (*obstacles, dt), velocity)
 
     def _rewrite(self, kernel: Kernel, faces: Spans, arguments: tuple[object, ...], velocity: Array) -> None:
-        if not self._spare_faces.size:
-            self._spare_faces = device.zeros(velocity.shape)
         for axis in range(3):
-            kernel(faces, axis, *arguments, velocity, self._spare_faces)
-        for axis in range(3):
-            kernels.combine(faces, axis, self._spare_faces, 1.0, 0.0, velocity)
+            kernel(faces, axis, *arguments, velocity, self._scratch_faces())
+        kernels.copy_faces(faces, self._scratch_faces(), velocity)

@@ -129,7 +129,7 @@ class Simulation(ABC):
             dt = left / min(max(count, 1), self.stepping.max_substeps - len(solves))
             left -= dt
             if self.last_dt:
-                self.projection.pressure *= np.float32(dt / self.last_dt)
+                self.projection.rescale(dt / self.last_dt)
             solves.append(self.step(dt, 1 - left / duration))
             self.last_dt = dt
         self._fluid_limit()  # so that no frame is written from a blow-up

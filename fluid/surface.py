@@ -6,7 +6,6 @@ import numpy as np
 
 from ..kernels import device
 from ..kernels import surface as kernels
-from ..kernels.cells import outline_of
 from ..kernels.language import Array, Vector
 from ..kernels.launch import Spans
 from ..kernels.particles import PER_CELL, sample_velocity
@@ -49,20 +48,19 @@ def extract(
 ) -> Surface:
     import openvdb  # it comes with Blender, and nothing else here needs Blender
 
-    outline = outline_of(fullness[0] > 0.001)
-    if outline is None:
+    if not particles.count:
         return Surface(np.empty((0, 3), np.float32), np.empty((0, 3), np.float32), np.empty((0, 4), np.int32), 0.0)
-    start = np.maximum(np.array(outline.start) - 1, 1)
-    stop = np.minimum(np.array(outline.stop) + 1, np.array(walls.terrain.shape) - 1)
-    field = device.zeros((1, *((stop - start) * detail + 2).tolist()))
-    voxels, lattice = Spans.box((0, 0, 0), field.shape[1:]), (tuple(start.tolist()), float(detail))
+    start = tuple(max(side.start, 1) for side in particles.box)
+    stop = [min(side.stop, size - 1) for side, size in zip(particles.box, walls.terrain.shape, strict=True)]
+    field = device.zeros((1, *(np.subtract(stop, start) * detail + 2).tolist()))
+    lattice = start, float(detail)
     reach = max(1.0, 0.75 * passes**0.5)  # about as far as smoothing takes a corner in
     particles.order.deposit(kernels.add_blobs, (particles.position, fullness, density[None], reach, *lattice), field)
-    kernels.to_level_set(voxels, fullness, walls.distance, *lattice, field[0])
+    kernels.to_level_set(particles.inside, fullness, walls.distance, start, detail, field[0])
 
-    grid = openvdb.FloatGrid(float(np.float32(kernels.LIMIT)))
+    grid = openvdb.FloatGrid()
     grid.copyFromArray(device.download(field)[0])
-    found, quads = grid.convertToQuads(0.0)
+    found, quads = grid.convertToQuads(-0.5)
     quads = quads.reshape(-1, 4).astype(np.int32)
     points = device.upload(found.reshape(-1, 3).astype(np.float32))
     normals, velocities = (device.empty(points.shape) for _ in range(2))

@@ -3,6 +3,7 @@
 from .cells import DRAIN, SOLID
 from .language import Array, Vector, f32, i32, inline, sqrt
 from .launch import cell_kernel, item_kernel
+from .pairs import pair_at
 from .particles import GONE
 from .projection import UNKNOWN
 from .sampling import clamp, interpolate, length, velocity_at, with_gradient
@@ -82,7 +83,9 @@ def _wall_velocity(walls: Array, still: Array, motion: Array, x: float, y: float
 
 @inline
 def _meets_box(box: Array, x: float, y: float, z: float, reach: float) -> bool:
-    return max(box[0] - x, box[1] - y, box[2] - z) < reach and max(x - box[3], y - box[4], z - box[5]) < reach
+    return (
+        box[0] - x < reach and max(box[1] - y, box[2] - z) < reach and max(x - box[3], y - box[4], z - box[5]) < reach
+    )
 
 
 @inline
@@ -132,6 +135,13 @@ def travel(
     goal_x = x + moves[particle, 0]
     goal_y = y + moves[particle, 1]
     goal_z = z + moves[particle, 2]
+    is_inside = min(goal_x, goal_y, goal_z) > 1.1 and goal_x < f32(terrain.shape[0]) - 1.1
+    if is_inside and goal_y < f32(terrain.shape[1]) - 1.1 and goal_z < f32(terrain.shape[2]) - 1.1:
+        if not (_meets_box(wall_box, x, y, z, reach) or _meets_box(drain_box, x, y, z, reach)):
+            position[particle, 0] = goal_x
+            position[particle, 1] = goal_y
+            position[particle, 2] = goal_z
+            return
     to_x, to_y, to_z = within(terrain, goal_x, goal_y, goal_z)
     is_lost = False
     if _meets_box(wall_box, x, y, z, reach):
@@ -145,11 +155,12 @@ def travel(
             to_x = x
             to_y = y
             to_z = z
-            if abs(u) + abs(v) + abs(w) > 0.0:
-                to_x, to_y, to_z, _touched = glide(terrain, still, x, y, z, dt * u, dt * v, dt * w)
-            to_x, to_y, to_z, touched = glide(
-                terrain, walls, to_x, to_y, to_z, goal_x - to_x, goal_y - to_y, goal_z - to_z
-            )
+            touched = False
+            for leg in range((abs(u) + abs(v) + abs(w) == 0.0) * 1, 2):
+                dx = goal_x - to_x if leg == 1 else dt * u
+                dy = goal_y - to_y if leg == 1 else dt * v
+                dz = goal_z - to_z if leg == 1 else dt * w
+                to_x, to_y, to_z, touched = glide(terrain, walls if leg == 1 else still, to_x, to_y, to_z, dx, dy, dz)
             distance, nx, ny, nz = with_gradient(walls, 0, to_x, to_y, to_z)
             is_lost = distance < _BURIED
             if touched:
@@ -198,14 +209,14 @@ def confine(
     motion: Array,
     depth: Array,
     pressure: Array,
-    before: Array,
+    exchange: Array,
     kick: Array,
     velocity: Array,
     out: Array,
 ) -> None:
     """Copy the velocity, making that on an obstacle's shut faces run along its surface.
 
-    A liquid, which passes its velocity from `before` the substep's `kick`, may also leave an obstacle where it
+    A liquid, which passes its particles' `exchange` and the substep's `kick`, may also leave an obstacle where it
     is not pressed against it, as air would get in there.
     """
     out[axis, i, j, k] = velocity[axis, i, j, k]
@@ -224,13 +235,15 @@ def confine(
         u, v, w = velocity_at(velocity, x, y, z)
         leaving = (u - wall_u) * nx + (v - wall_v) * ny + (w - wall_w) * nz
         wanted = 0.0
-        if before.shape[0] != 0:
+        if exchange.shape[0] != 0:
             out_x, out_y, out_z = within(terrain, x + 0.7 * nx, y + 0.7 * ny, z + 0.7 * nz)
             push = pressure[i32(out_x), i32(out_y), i32(out_z)]
             if push == 0.0:
                 wanted = max(leaving, 0.0)
             elif push < 0.0:
-                u, v, w = velocity_at(before, out_x, out_y, out_z)
+                u, _mass = pair_at(exchange, 0, out_x, max(out_y - 0.5, 1.0), max(out_z - 0.5, 1.0))
+                v, _mass = pair_at(exchange, 1, max(out_x - 0.5, 1.0), out_y, max(out_z - 0.5, 1.0))
+                w, _mass = pair_at(exchange, 2, max(out_x - 0.5, 1.0), max(out_y - 0.5, 1.0), out_z)
                 wanted = max(
                     (u + kick[0] - wall_u) * nx + (v + kick[1] - wall_v) * ny + (w + kick[2] - wall_w) * nz, 0.0
                 )

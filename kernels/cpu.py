@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from numba.core.compiler import Compiler
 
-from . import cpu_intrinsics, language
+from . import cpu_intrinsics, language, pairs
 from .cpu_crew import Crew
 from .language import Array, Definition, Extent, Form, as_argument
 
@@ -25,7 +25,8 @@ _INTERNAL = {
     "no_cfunc_wrapper": True,
 }
 _INTRINSICS = {
-    getattr(language, name): getattr(cpu_intrinsics, name) for name in ("atomic_add", "atomic_max", "atomic_min")
+    function: getattr(cpu_intrinsics, function.__name__)
+    for function in (language.atomic_add, language.atomic_max, language.atomic_min, pairs.pair_at, pairs.splat_pair)
 }
 _BLOCKS = 256  # fixed, so that sums are taken in the same order on any number of threads
 _LIGHT_WORK = 12_000  # cells of a plain stencil: below this, waking threads costs more than it saves
@@ -150,22 +151,29 @@ def _device_digest() -> str:
     return _digest(*(Path(file).read_text(encoding="utf-8") for file in (__file__, cpu_intrinsics.__file__)))
 
 
+def _globals_of(function: Callable[..., Any]) -> dict[str, Any]:
+    return {name: function.__globals__[name] for name in function.__code__.co_names if name in function.__globals__}
+
+
 @functools.cache
-def _bind(function: Callable[..., Any]) -> tuple[Any, str]:
-    """The function as Numba takes it, and a digest of all the source that it depends on."""
+def _digest_of(function: Callable[..., Any]) -> str:
+    """Of all the code that a function depends on. It does without the source, which is slow to parse."""
+    code = function.__code__
+    used = (_digest_of(value) if inspect.isfunction(value) else repr(value) for value in _globals_of(function).values())
+    return _digest(_device_digest(), code.co_code.hex(), repr((code.co_consts, code.co_names, code.co_argcount)), *used)
+
+
+@functools.cache
+def _bind(function: Callable[..., Any]) -> Any:
+    """The function as Numba takes it."""
+    if function in _INTRINSICS:
+        return _INTRINSICS[function]
     lines, first_line = inspect.getsourcelines(function)
-    texts = [_device_digest(), *lines]
     names: dict[str, Any] = {"_float32": np.float32, "_unsigned": np.uintp, "_signed": np.intp}
-    for name in function.__code__.co_names:
-        if name in function.__globals__:
-            value = function.__globals__[name]
-            if getattr(value, "is_inline", False):
-                names[name], text = _bind(value)
-            elif inspect.isfunction(value):
-                names[name], text = _INTRINSICS[value], name
-            else:
-                names[name], text = np.float32(value) if type(value) is float else value, repr(value)
-            texts.append(text)
+    for name, value in _globals_of(function).items():
+        names[name] = (
+            _bind(value) if inspect.isfunction(value) else np.float32(value) if type(value) is float else value
+        )
 
     tree = ast.increment_lineno(ast.parse("".join(lines)), first_line - 1)
     definition = tree.body[0]
@@ -174,19 +182,24 @@ def _bind(function: Callable[..., Any]) -> tuple[Any, str]:
     for argument in definition.args.args:
         argument.annotation = None
     tree = ast.fix_missing_locations(_AsOnCuda().visit(tree))
-    digest = _digest(*texts)
-    plain = _define(tree, function.__code__.co_filename, function.__name__, digest, names)
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_INTERNAL)(plain), digest
+    plain = _define(tree, function.__code__.co_filename, function.__name__, _digest_of(function), names)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_INTERNAL)(plain)
 
 
 @functools.cache
 def dispatcher(kernel: Definition) -> Any:
     """The kernel's Numba function. It compiles, or loads from the cache, on its first call."""
     function = kernel.function
-    body, digest = _bind(function)
-    digest = f"{function.__name__}_{digest}"
+    digest = f"{function.__name__}_{_digest(_digest_of(function), repr((kernel.form, kernel.sums, kernel.one_grid)))}"
     parameters = [f"a{n}" for n in range(function.__code__.co_argcount - len(kernel.form.value.split(",")))]
-    arguments = ", ".join(parameters)
+    names = {"fan_out": cpu_intrinsics.fan_out(functools.cache(lambda: _loop(kernel, parameters, digest)))}
+    launch = _define(_LAUNCH.format(arguments=", ".join(parameters)), __file__, "launch", digest, names)
+    return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True)(launch)
+
+
+def _loop(kernel: Definition, parameters: list[str], digest: str) -> Any:
+    """The Numba function that runs one block."""
+    body, arguments = _bind(kernel.function), ", ".join(parameters)
     each = range(kernel.sums)
     loop = _LOOPS[kernel.form].format(
         arguments=arguments,
@@ -204,10 +217,7 @@ def dispatcher(kernel: Definition) -> Any:
         digest,
         {"body": body, "intp": np.intp, "zero": zero, "shaped_as": cpu_intrinsics.shaped_as},
     )
-    run = numba.njit(pipeline_class=_DistinctArrays, no_cpython_wrapper=True, **_INTERNAL)(run)
-    names = {"fan_out": cpu_intrinsics.fan_out(run)}
-    launch = _define(_LAUNCH.format(arguments=arguments), __file__, "launch", digest, names)
-    return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True)(launch)
+    return numba.njit(pipeline_class=_DistinctArrays, no_cpython_wrapper=True, **_INTERNAL)(run)
 
 
 class Cpu:

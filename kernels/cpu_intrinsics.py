@@ -8,7 +8,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_WORD = ir.IntType(64)
+_WORD, _FLOAT = ir.IntType(64), ir.FloatType()
+_LANES = ir.VectorType(_FLOAT, 4)
+_FAST = ("contract", "nnan", "nsz")  # with these, a gradient that is a constant zero costs nothing
 
 
 def _taking(words: int) -> Any:
@@ -71,13 +73,86 @@ def shaped_as(_context: Any, value: Any, grid: Any) -> Any:
     return value(value, grid), generate
 
 
-def fan_out(run: Any) -> Callable[..., None]:
+class _Rows:
+    """The four vectors of a grid of pairs that lie round a point, and the point's place among them."""
+
+    def __init__(self, context: Any, builder: Any, grid: Any, values: Any) -> None:
+        self._builder = builder
+        array = context.make_array(grid)(context, builder, values[0])
+        sizes, start = cgutils.unpack_tuple(builder, array.shape), values[1]
+        self.shares = []
+        for size, step, coordinate in zip(sizes[1:], (1, 1, 2), values[2:5], strict=True):
+            node = builder.fptosi(coordinate, _WORD)
+            self.shares.append(builder.fsub(coordinate, builder.sitofp(node, _FLOAT)))
+            start = builder.add(builder.mul(start, size), builder.mul(node, _WORD(step)))
+        near = builder.gep(array.data, [start])
+        far = builder.gep(near, [builder.mul(sizes[2], sizes[3])])
+        rows = near, builder.gep(near, [sizes[3]]), far, builder.gep(far, [sizes[3]])
+        self.pointers = [builder.bitcast(row, _LANES.as_pointer()) for row in rows]
+
+    def load(self, row: int) -> Any:
+        return self._builder.load(self.pointers[row], align=4, typ=_LANES)
+
+    def shuffle(self, vector: Any, lanes: list[int]) -> Any:
+        return self._builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), 4)(lanes))
+
+    def spread(self, number: Any) -> Any:
+        return self.shuffle(self._builder.insert_element(_LANES(None), number, _WORD(0)), [0] * 4)
+
+    def plus_product(self, addend: Any, a: Any, b: Any) -> Any:
+        return self._builder.fadd(addend, self._builder.fmul(a, b, flags=_FAST), flags=_FAST)
+
+    def lerp(self, low: Any, high: Any, axis: int) -> Any:
+        return self.plus_product(low, self.spread(self.shares[axis]), self._builder.fsub(high, low))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def pair_at(_context: Any, grid: Any, channel: Any, x: Any, y: Any, z: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = _Rows(context, builder, grid, values)
+        line = rows.lerp(rows.lerp(rows.load(0), rows.load(1), 1), rows.lerp(rows.load(2), rows.load(3), 1), 0)
+        pair = rows.lerp(line, rows.shuffle(line, [2, 3, 2, 3]), 2)
+        return context.make_tuple(
+            builder, signature.return_type, [builder.extract_element(pair, _WORD(n)) for n in (0, 1)]
+        )
+
+    return types.UniTuple(types.float32, 2)(grid, types.int64, *[types.float32] * 3), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def splat_pair(
+    _context: Any, grid: Any, channel: Any, x: Any, y: Any, z: Any, value: Any, gx: Any, gy: Any, gz: Any
+) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        rows = _Rows(context, builder, grid, values)
+        own, along_z = (
+            rows.spread(values[5]),
+            rows.plus_product(_LANES([1, 1, 0, 0]), rows.spread(rows.shares[2]), _LANES([-1, -1, 1, 1])),
+        )
+        slopes = [builder.fmul(rows.spread(slope), _LANES([1, 0, 1, 0]), flags=_FAST) for slope in values[6:]]
+        own = builder.shuffle_vector(own, _LANES([1] * 4), ir.VectorType(ir.IntType(32), 4)([0, 4, 0, 4]))
+        for slope, share, node in zip(slopes, rows.shares, ([0] * 4, [0] * 4, [0, 0, 1, 1]), strict=True):
+            own = rows.plus_product(own, slope, builder.fsub(_LANES(node), rows.spread(share)))
+        far = builder.fmul(along_z, rows.spread(rows.shares[0]))
+        for step, weights in enumerate((builder.fsub(along_z, far), far)):
+            upper = builder.fmul(weights, rows.spread(rows.shares[1]))
+            amounts = builder.fadd(own, slopes[0], flags=_FAST) if step else own
+            for row, weight in ((2 * step, builder.fsub(weights, upper)), (2 * step + 1, upper)):
+                builder.store(rows.plus_product(rows.load(row), weight, amounts), rows.pointers[row], align=4)
+                amounts = builder.fadd(amounts, slopes[1], flags=_FAST)
+
+    return types.void(grid, types.int64, *[types.float32] * 7), generate
+
+
+def fan_out(make_run: Callable[[], Any]) -> Callable[..., None]:
     """An intrinsic `(lead, board, blocks, arguments)` that calls `run(block, *arguments)` for each block.
 
-    It hands them to a `Crew`, through the addresses of its `lead` function and its `board`, unless those are 0.
+    `run` is made only if it has to be compiled. The blocks go to a `Crew`, through the addresses of its `lead`
+    function and its `board`, unless those are 0.
     """
 
     def typed(typing: Any, lead: Any, board: Any, blocks: Any, arguments: Any) -> Any:
+        run = make_run()
         signature = types.Dispatcher(run).get_call_type(typing, (types.int64, *arguments), {})
         compiled = run.overloads[signature.args]
 

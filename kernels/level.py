@@ -20,14 +20,14 @@ _WET = 0.01  # the least level of a fluid cell, which bounds its diagonal
 _DENSITY_NOISE = 0.02  # evenly spread particles vary by this much
 
 
-@cell_kernel(one_grid=True)
-def reset(i: int, j: int, k: int, cells: Array, level: Array, density: Array, momentum: Array, mass: Array) -> None:
+@cell_kernel()
+def reset(i: int, j: int, k: int, cells: Array, level: Array, density: Array, exchange: Array) -> None:
     cells[i, j, k] = u8(AIR)
     level[0, i, j, k] = -DEEP
     density[i, j, k] = 0.0
     for axis in range(3):
-        momentum[axis, i, j, k] = 0.0
-        mass[axis, i, j, k] = 0.0
+        exchange[axis, i, j, 2 * k] = 0.0
+        exchange[axis, i, j, 2 * k + 1] = 0.0
 
 
 @cell_kernel(one_grid=True)
@@ -59,13 +59,16 @@ def _room_in_plane(terrain: Array, closure: Array, i: int, j: int, k: int) -> fl
     return 4.0 * _room_in_row(terrain, closure, i, j, k) + beside
 
 
-@cell_kernel(cost=8, one_grid=True)
-def weigh(i: int, j: int, k: int, terrain: Array, closure: Array, mass: Array, density: Array) -> None:
+@cell_kernel(cost=8)
+def weigh(i: int, j: int, k: int, terrain: Array, closure: Array, exchange: Array, density: Array) -> None:
     """The mean mass on a cell's faces, over what it would be if all the room there were full."""
     beside = _room_in_plane(terrain, closure, i - 1, j, k) + _room_in_plane(terrain, closure, i + 1, j, k)
     room = (4.0 * _room_in_plane(terrain, closure, i, j, k) + beside) / 216.0
-    total = mass[0, i, j, k] + mass[0, i + 1, j, k] + mass[1, i, j, k] + mass[1, i, j + 1, k]
-    total += mass[2, i, j, k] + mass[2, i, j, k + 1]
+    mass = 2 * k + 1
+    total = (
+        exchange[0, i, j, mass] + exchange[0, i + 1, j, mass] + exchange[1, i, j, mass] + exchange[1, i, j + 1, mass]
+    )
+    total += exchange[2, i, j, mass] + exchange[2, i, j, mass + 2]
     density[i, j, k] = total / (f32(6 * PER_CELL) * max(room, 0.05))
 
 

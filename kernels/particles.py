@@ -1,16 +1,19 @@
 """Liquid particles: to the grid, and back from it.
 
 A particle's row of `velocity` has three numbers for FLIP. For APIC it has twelve: each component's gradient follows.
+`exchange` is a grid of `pairs` on the faces. It holds momentum and mass, then velocity and mass, and at last the
+change and the flow that particles take from it.
 """
 
-from .language import Array, deposit, f32, i32, inline, sqrt
+from .language import Array, f32, i32, inline, sqrt
 from .launch import cell_kernel, deposit_kernel, item_kernel
 from .maxima import raise_to
+from .pairs import pair_at, splat_pair
 from .sampling import centre_node, centred_at, clamp, face_node, velocity_at, with_gradient
 
 PER_CELL = 8
 GONE = -1.0  # the x of a particle that the next sort drops
-_TRUSTED_REACH = 1.5  # cells from a particle within which the velocity has been extrapolated
+_TRUSTED_REACH = 1.5  # cells from a face within which the slope of the velocity there holds
 _BULK, _SPRAY = -0.35, -0.7  # levels above which a particle follows the grid, and below which it flies free
 MARGIN = 3  # cells round the particles that a substep works on
 SPEED_STEPS = 16  # to a cell a second
@@ -22,8 +25,10 @@ def measure_columns(particle: int, position: Array, velocity: Array, shape: Arra
     """Find where the particles are.
 
     `extents` begins as zeros. For each column it gets the distance from its lowest particle to the top, and
-    one past its highest. Last comes the top speed, in `SPEED_STEPS`.
+    one past its highest. Then come the top speed, in `SPEED_STEPS`, and room for `bound_columns`.
     """
+    if position[particle, 0] < 0.0:
+        return
     i = i32(position[particle, 0])
     j = i32(position[particle, 1])
     k = i32(position[particle, 2])
@@ -34,7 +39,20 @@ def measure_columns(particle: int, position: Array, velocity: Array, shape: Arra
     v = velocity[particle, 1]
     w = velocity[particle, 2]
     speed = sqrt(u * u + v * v + w * w)
-    raise_to(extents, extents.shape[0] - 1, i32((speed if speed < _TOP_SPEED else _TOP_SPEED) * f32(SPEED_STEPS)))
+    raise_to(extents, extents.shape[0] - 7, i32((speed if speed < _TOP_SPEED else _TOP_SPEED) * f32(SPEED_STEPS)))
+
+
+@item_kernel()
+def bound_columns(column: int, shape: Array, extents: Array) -> None:
+    """Put the same two measures for all the particles, along each axis, at the end of `extents`."""
+    if extents[2 * column] > 0:
+        last = extents.shape[0] - 6
+        raise_to(extents, last, i32(shape[0] - column // shape[1]))
+        raise_to(extents, last + 1, i32(column // shape[1] + 1))
+        raise_to(extents, last + 2, i32(shape[1] - column % shape[1]))
+        raise_to(extents, last + 3, i32(column % shape[1] + 1))
+        raise_to(extents, last + 4, extents[2 * column])
+        raise_to(extents, last + 5, extents[2 * column + 1])
 
 
 @inline
@@ -46,13 +64,13 @@ def _set_span(spans: Array, which: int, column: int, i: int, j: int, start: int,
     return f32(max(stop - start, 0))
 
 
-@item_kernel(sums=2, cost=30)
-def span_columns(column: int, extents: Array, shape: Array, spans: Array) -> tuple[float, float]:
-    """Three spans for each column: all cells within `MARGIN` of those from a column's lowest particle to its highest;
-    those of them that have lower neighbours; and those that are no ghosts. Sums the first, and passes the top speed on.
+@item_kernel(sums=1, cost=30)
+def span_columns(column: int, extents: Array, shape: Array, corner: Array, width: int, spans: Array) -> float:
+    """Three spans for each column of a box: all cells within `MARGIN` of those from a column's lowest particle to its
+    highest; those of them that have lower neighbours; and those that are no ghosts. Sums the first.
     """
-    i = column // shape[1]
-    j = column % shape[1]
+    i = corner[0] + column // width
+    j = corner[1] + column % width
     down = i32(0)
     up = i32(0)
     for a in range(max(i - MARGIN, 0), min(i + MARGIN + 1, shape[0])):
@@ -65,79 +83,105 @@ def span_columns(column: int, extents: Array, shape: Array, spans: Array) -> tup
     stop *= min(i, j) > 0
     _set_span(spans, 1, column, i, j, max(start, 1), stop)
     _set_span(spans, 2, column, i, j, max(start, 1), min(stop, shape[2] - 1) * (i < shape[0] - 1) * (j < shape[1] - 1))
-    return near, f32(extents[extents.shape[0] - 1]) * f32(column == 0) / f32(SPEED_STEPS)
+    return near
 
 
-@inline
-def _add_row(
-    momentum: Array,
-    mass: Array,
-    axis: int,
-    i: int,
-    j: int,
-    k: int,
-    along: float,
-    weight: float,
-    low: float,
-    high: float,
-) -> None:
-    upper = weight * along
-    deposit(mass, axis, i, j, k, weight - upper)
-    deposit(mass, axis, i, j, k + 1, upper)
-    deposit(momentum, axis, i, j, k, (weight - upper) * low)
-    deposit(momentum, axis, i, j, k + 1, upper * high)
+@deposit_kernel(cost=15)
+def splat(particle: int, position: Array, velocity: Array, exchange: Array) -> None:
+    x = position[particle, 0]
+    y = position[particle, 1]
+    z = position[particle, 2]
+    splat_pair(exchange, 0, x, y - 0.5, z - 0.5, velocity[particle, 0], 0.0, 0.0, 0.0)
+    splat_pair(exchange, 1, x - 0.5, y, z - 0.5, velocity[particle, 1], 0.0, 0.0, 0.0)
+    splat_pair(exchange, 2, x - 0.5, y - 0.5, z, velocity[particle, 2], 0.0, 0.0, 0.0)
 
 
-@inline
-def _splat(
-    momentum: Array,
-    mass: Array,
-    axis: int,
-    position: Array,
-    particle: int,
-    speed: float,
-    gx: float,
-    gy: float,
-    gz: float,
-) -> None:
-    """The transpose of `interpolate`, for one component, which has that gradient."""
-    x = position[particle, 0] - 0.5 * f32(axis != 0)
-    y = position[particle, 1] - 0.5 * f32(axis != 1)
-    z = position[particle, 2] - 0.5 * f32(axis != 2)
-    i = i32(x)
-    j = i32(y)
-    k = i32(z)
-    far = x - f32(i)
-    near = 1.0 - far
-    y -= f32(j)
-    z -= f32(k)
-    a = speed - gx * far - gy * y - gz * z
-    _add_row(momentum, mass, axis, i, j, k, z, near - near * y, a, a + gz)
-    _add_row(momentum, mass, axis, i, j + 1, k, z, near * y, a + gy, a + gy + gz)
-    _add_row(momentum, mass, axis, i + 1, j, k, z, far - far * y, a + gx, a + gx + gz)
-    _add_row(momentum, mass, axis, i + 1, j + 1, k, z, far * y, a + gx + gy, a + gx + gy + gz)
-
-
-@deposit_kernel(cost=30)
-def splat(particle: int, position: Array, velocity: Array, momentum: Array, mass: Array) -> None:
+@deposit_kernel(cost=20)
+def splat_affine(particle: int, position: Array, velocity: Array, exchange: Array) -> None:
     for axis in range(3):
-        gx = 0.0
-        gy = 0.0
-        gz = 0.0
-        if velocity.shape[1] > 3:
-            gx = velocity[particle, 3 * axis + 3]
-            gy = velocity[particle, 3 * axis + 4]
-            gz = velocity[particle, 3 * axis + 5]
-        _splat(momentum, mass, axis, position, particle, velocity[particle, axis], gx, gy, gz)
+        x = position[particle, 0] - 0.5 * f32(axis != 0)
+        y = position[particle, 1] - 0.5 * f32(axis != 1)
+        z = position[particle, 2] - 0.5 * f32(axis != 2)
+        gx = velocity[particle, 3 * axis + 3]
+        gy = velocity[particle, 3 * axis + 4]
+        splat_pair(exchange, axis, x, y, z, velocity[particle, axis], gx, gy, velocity[particle, 3 * axis + 5])
 
 
-@cell_kernel(one_grid=True)
-def accelerate(i: int, j: int, k: int, mass: Array, kick: Array, momentum: Array, velocity: Array) -> None:
-    """Turn `momentum` into the velocity that the particles gave, and make `velocity` that plus `kick`."""
+@cell_kernel()
+def accelerate(i: int, j: int, k: int, kick: Array, exchange: Array, velocity: Array) -> None:
+    """Turn the momentum into the velocity that the particles gave, and make `velocity` that plus `kick`."""
     for axis in range(3):
-        given = momentum[axis, i, j, k] / max(mass[axis, i, j, k], 1e-20)
-        momentum[axis, i, j, k] = given
+        given = exchange[axis, i, j, 2 * k] / max(exchange[axis, i, j, 2 * k + 1], 1e-20)
+        exchange[axis, i, j, 2 * k] = given
         velocity[axis, i, j, k] = given + kick[axis]
+
+
+@inline
+def _across(velocity: Array, axis: int, other: int, i: int, j: int, k: int) -> float:
+    """Another component, on a face of that axis."""
+    a = i - (axis == 0) * 1
+    b = j - (axis == 1) * 1
+    c = k - (axis == 2) * 1
+    di = (other == 0) * 1
+    dj = (other == 1) * 1
+    dk = (other == 2) * 1
+    lower = velocity[other, i, j, k] + velocity[other, a, b, c]
+    mean = 0.25 * (lower + velocity[other, i + di, j + dj, k + dk] + velocity[other, a + di, b + dj, c + dk])
+    return velocity[axis, i, j, k] if other == axis else mean
+
+
+@cell_kernel(cost=6)
+def offer(
+    i: int, j: int, k: int, axis: int, velocity: Array, drift: Array, keep: float, dt: float, exchange: Array
+) -> None:
+    """Put on a face the change that a particle adds to `keep` times its velocity, and the flow that moves it.
+
+    r (v + new - old) + (1 - r) new is r v + (new - r old). The flow is the velocity half a step downstream, as in
+    the midpoint rule, plus the displacement `drift` over the step, if that is not empty.
+    """
+    own = velocity[axis, i, j, k]
+    u = _across(velocity, axis, 0, i, j, k)
+    v = _across(velocity, axis, 1, i, j, k)
+    w = _across(velocity, axis, 2, i, j, k)
+    along_x = velocity[axis, i + 1, j, k] - velocity[axis, i - 1, j, k]
+    along_y = velocity[axis, i, j + 1, k] - velocity[axis, i, j - 1, k]
+    along_z = velocity[axis, i, j, k + 1] - velocity[axis, i, j, k - 1]
+    half = min(0.5 * dt, _TRUSTED_REACH / (max(abs(u), abs(v), abs(w)) + 1e-20))
+    flow = own + 0.5 * half * (u * along_x + v * along_y + w * along_z)
+    if drift.shape[0] != 0:
+        flow += drift[axis, i, j, k] / dt
+    exchange[axis, i, j, 2 * k] = own - keep * exchange[axis, i, j, 2 * k]
+    exchange[axis, i, j, 2 * k + 1] = flow
+
+
+@item_kernel(cost=4)
+def pad(column: int, spans: Array, is_offer: bool, keep: float, velocity: Array, exchange: Array) -> None:
+    """Give the ghosts in a column's span the values just inside, so that no lookup has to keep within the domain.
+
+    Before `offer`, that is for the velocity, and the faces on the highest sides, which it leaves out, get their
+    offers here. After it, it is for the exchange.
+    """
+    i = spans[column, 0]
+    j = spans[column, 1]
+    first = spans[column, 2]
+    stop = spans[column, 3]
+    is_side = min(i, j) == 0 or i == velocity.shape[1] - 1 or j == velocity.shape[2] - 1
+    for n in range(stop - first if is_side else min(stop - first, 2)):
+        k = first + n if is_side or n == 0 else stop - 1
+        for axis in range(3):
+            a = min(max(i, 1), velocity.shape[1] - 1 - (axis != 0))
+            b = min(max(j, 1), velocity.shape[2] - 1 - (axis != 1))
+            c = min(max(k, 1), velocity.shape[3] - 1 - (axis != 2))
+            is_top = a == velocity.shape[1] - 1 or b == velocity.shape[2] - 1 or c == velocity.shape[3] - 1
+            if a != i or b != j or c != k:
+                if not is_offer:
+                    velocity[axis, i, j, k] = velocity[axis, a, b, c]
+                else:
+                    exchange[axis, i, j, 2 * k] = exchange[axis, a, b, 2 * c]
+                    exchange[axis, i, j, 2 * k + 1] = exchange[axis, a, b, 2 * c + 1]
+            elif is_top and not is_offer:
+                exchange[axis, i, j, 2 * k] = velocity[axis, i, j, k] - keep * exchange[axis, i, j, 2 * k]
+                exchange[axis, i, j, 2 * k + 1] = velocity[axis, i, j, k]
 
 
 @item_kernel(cost=25)
@@ -156,28 +200,26 @@ def _grip(level: Array, x: float, y: float, z: float) -> float:
     return clamp((centred_at(level, x, y, z) - _SPRAY) / (_BULK - _SPRAY), 0.0, 1.0)
 
 
-@item_kernel(cost=70)
+@item_kernel(cost=25)
 def follow(
     particle: int,
     position: Array,
     level: Array,
-    change: Array,
+    exchange: Array,
     keep: float,
-    flow: Array,
     kick: Array,
     dt: float,
     velocity: Array,
     moves: Array,
 ) -> None:
-    """velocity = keep velocity + change. Then find the particle's move: a midpoint step through `flow`."""
+    """Take the grid's offer: a new velocity, and a move."""
     x = position[particle, 0]
     y = position[particle, 1]
     z = position[particle, 2]
+    du, u = pair_at(exchange, 0, x, y - 0.5, z - 0.5)
+    dv, v = pair_at(exchange, 1, x - 0.5, y, z - 0.5)
+    dw, w = pair_at(exchange, 2, x - 0.5, y - 0.5, z)
     grip = _grip(level, x, y, z)
-    du, dv, dw = velocity_at(change, x, y, z)
-    u, v, w = velocity_at(flow, x, y, z)
-    half = min(0.5 * dt, _TRUSTED_REACH / (max(abs(u), abs(v), abs(w)) + 1e-20))
-    u, v, w = velocity_at(flow, x + half * u, y + half * v, z + half * w)
     free_u = (1.0 - grip) * (velocity[particle, 0] + kick[0])
     free_v = (1.0 - grip) * (velocity[particle, 1] + kick[1])
     free_w = (1.0 - grip) * (velocity[particle, 2] + kick[2])

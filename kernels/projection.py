@@ -112,7 +112,7 @@ def extrapolate(
     k: int,
     axis: int,
     layer: int,
-    mass: Array,
+    exchange: Array,
     terrain: Array,
     closure: Array,
     velocity: Array,
@@ -120,7 +120,7 @@ def extrapolate(
 ) -> None:
     """Give each unknown face the mean of its neighbours from earlier layers.
 
-    Failing that, an open one that has `mass`, if that is not empty, keeps its own velocity and joins this layer.
+    Failing that, an open one that has mass in the particles' `exchange` keeps its velocity and joins this layer.
     """
     if depth[axis, i, j, k] != UNKNOWN:
         return
@@ -134,11 +134,15 @@ def extrapolate(
     if count > 0.0:
         velocity[axis, i, j, k] = (v0 + v1 + v2 + v3 + v4 + v5) / count
         depth[axis, i, j, k] = u8(layer)
-    elif mass.shape[0] != 0 and mass[axis, i, j, k] > 0.0 and opening(terrain, closure, axis, i, j, k) > 0.0:
+    elif (
+        exchange.shape[0] != 0
+        and exchange[axis, i, j, 2 * k + 1] > 0.0
+        and opening(terrain, closure, axis, i, j, k) > 0.0
+    ):
         depth[axis, i, j, k] = u8(layer)
 
 
-@cell_kernel()
-def combine(i: int, j: int, k: int, axis: int, source: Array, weight: float, keep: float, target: Array) -> None:
-    """target = keep target + weight source."""
-    target[axis, i, j, k] = keep * target[axis, i, j, k] + weight * source[axis, i, j, k]
+@cell_kernel(one_grid=True)
+def copy_faces(i: int, j: int, k: int, source: Array, target: Array) -> None:
+    for axis in range(3):
+        target[axis, i, j, k] = source[axis, i, j, k]

@@ -45,11 +45,11 @@ def _copy(
 
 
 @item_kernel(cost=50_000)
-def count_columns(chunk: int, count: int, position: Array, columns_y: int, tally: Array) -> None:
+def count_columns(chunk: int, count: int, position: Array, columns_y: int, first: int, tally: Array) -> None:
     """`tally` is (chunk, column): each chunk of the particles counts for itself."""
     for particle in range(i64(chunk) * count // tally.shape[0], i64(chunk + 1) * count // tally.shape[0]):
         if position[particle, 0] >= 0.0:
-            tally[chunk, _column(position, particle, columns_y)] += 1
+            tally[chunk, _column(position, particle, columns_y) - first] += 1
 
 
 @item_kernel(cost=50_000)
@@ -60,6 +60,7 @@ def place_in_columns(
     velocity: Array,
     ids: Array,
     columns_y: int,
+    first: int,
     places: Array,
     new_position: Array,
     new_velocity: Array,
@@ -68,7 +69,7 @@ def place_in_columns(
     """`places` is (chunk, column): where the chunk's next particle of that column goes."""
     for particle in range(i64(chunk) * count // places.shape[0], i64(chunk + 1) * count // places.shape[0]):
         if position[particle, 0] >= 0.0:
-            column = _column(position, particle, columns_y)
+            column = _column(position, particle, columns_y) - first
             place = places[chunk, column]
             places[chunk, column] = place + 1
             _copy(particle, position, velocity, ids, place, new_position, new_velocity, new_ids)
@@ -77,17 +78,14 @@ def place_in_columns(
 class ByColumn:
     """For the CPU: a counting sort by column. Threads then take ranges too far apart to touch the same node."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._columns = shape[:2]
-        self._starts = np.zeros(shape[0] * shape[1] + 1, np.int64)  # of each column's particles
-
-    def sort(self, count: int, store: Store, out: Store) -> int:
-        """Returns how many particles are left."""
-        tally = np.zeros((_CHUNKS, len(self._starts) - 1), np.int32)
-        count_columns(_CHUNKS, count, store[0], self._columns[1], tally)
-        np.cumsum(tally.sum(axis=0), out=self._starts[1:])
+    def sort(self, count: int, store: Store, out: Store, box: tuple[slice, ...]) -> int:
+        """`box` holds the particles. Returns how many are left."""
+        nx, ny = self._columns = box[0].stop - box[0].start, box[1].stop - box[1].start
+        tally, layout = np.zeros((_CHUNKS, nx * ny), np.int32), (ny, box[0].start * ny + box[1].start)
+        count_columns(_CHUNKS, count, store[0], *layout, tally)
+        self._starts = np.concatenate([[0], np.cumsum(tally.sum(axis=0))])  # of each column's particles
         places = tally.cumsum(axis=0, dtype=np.int32) - tally + self._starts[:-1].astype(np.int32)
-        place_in_columns(_CHUNKS, count, *store, self._columns[1], places, *out)
+        place_in_columns(_CHUNKS, count, *store, *layout, places, *out)
         return int(self._starts[-1])
 
     def deposit(self, kernel: Kernel, arguments: tuple[Any, ...], *grids: Array) -> None:
@@ -144,7 +142,7 @@ class ByCell:
         self._shape = shape
         self._count = 0
 
-    def sort(self, count: int, store: Store, out: Store) -> int:
+    def sort(self, count: int, store: Store, out: Store, box: tuple[slice, ...]) -> int:
         keys = device.empty(count, np.int32)
         self._count = round(key_by_cell(count, store[0], self._shape, keys))
         if self._count:
@@ -159,4 +157,4 @@ class ByCell:
 
 
 def new_order(shape: tuple[int, ...]) -> ByColumn | ByCell:
-    return ByColumn(shape) if device.current() is device.CPU else ByCell(shape)
+    return ByColumn() if device.current() is device.CPU else ByCell(shape)

@@ -13,7 +13,6 @@ from .sampling import centre_node, centred_at, clamp, interpolate, interpolate_w
 from .walls import opening
 
 SLOPE = 0.5 / DEEP  # of the field across a flat surface, a cell
-LIMIT = 0.45  # of the level set
 _BLOB_RADIUS = 1.0  # cells; no more, or ranges of particles would overlap
 _TOUCHING = 0.12  # cells from an obstacle, within which a vertex counts as lying on it
 
@@ -107,23 +106,41 @@ def add_blobs(
                     deposit(field, 0, i, j, k, height * falloff * falloff)
 
 
-@cell_kernel(cost=10)
-def to_level_set(i: int, j: int, k: int, bulk: Array, walls: Array, start: Array, detail: float, field: Array) -> None:
-    """Join the bulk to the blobs in `field`: negative inside, and constant away from the surface.
+@inline
+def _voxels_of(cell: int, start: int, detail: int, size: int) -> tuple[int, int]:
+    """With the rim, if that is next to them."""
+    first = (cell - start) * detail + 1
+    return first - (first == 1), first + detail + (first + detail == size - 1)
+
+
+@cell_kernel(cost=20)
+def to_level_set(i: int, j: int, k: int, bulk: Array, walls: Array, start: Array, detail: int, field: Array) -> None:
+    """Join the bulk to the blobs in a cell's voxels: from 0 outside to -1 inside, and constant away from the surface.
 
     Obstacles and the rim are outside, which closes the mesh.
     """
-    rim = min(i, j, k) == 0 or i == field.shape[0] - 1 or j == field.shape[1] - 1 or k == field.shape[2] - 1
-    x = _voxel_position(i, start[0], detail)
-    y = _voxel_position(j, start[1], detail)
-    z = _voxel_position(k, start[2], detail)
-    body = centred_at(bulk, x, y, z)
-    value = 0.5 - sqrt(
-        sqrt(body * body * body * body + field[i, j, k] * field[i, j, k] * field[i, j, k] * field[i, j, k])
-    )
-    if walls.shape[0] != 0 and value < LIMIT:
-        value = max(value, -SLOPE * interpolate_within(walls, 0, x, y, z))
-    field[i, j, k] = clamp(value, 0.0001 if rim else -LIMIT, LIMIT)
+    first_a, stop_a = _voxels_of(i, start[0], detail, field.shape[0])
+    first_b, stop_b = _voxels_of(j, start[1], detail, field.shape[1])
+    first_c, stop_c = _voxels_of(k, start[2], detail, field.shape[2])
+    is_walled = walls.shape[0] != 0 and walls[0, i, j, k] < 1.55
+    own = bulk[0, i, j, k]
+    for a in range(first_a, stop_a):
+        for b in range(first_b, stop_b):
+            is_rim = min(a, b) == 0 or a == field.shape[0] - 1 or b == field.shape[1] - 1
+            for c in range(first_c, stop_c):
+                value = 1.0
+                if own < 0.01 and field[a, b, c] == 0.0:
+                    value = 0.0
+                elif own < 0.999 or is_walled:
+                    x = _voxel_position(a, start[0], f32(detail))
+                    y = _voxel_position(b, start[1], f32(detail))
+                    z = _voxel_position(c, start[2], f32(detail))
+                    body = centred_at(bulk, x, y, z)
+                    blobs = field[a, b, c] * field[a, b, c]
+                    value = sqrt(sqrt(body * body * body * body + blobs * blobs)) if blobs > 0.0 else body
+                    if is_walled:
+                        value = min(value, 0.5 + SLOPE * interpolate_within(walls, 0, x, y, z))
+                field[a, b, c] = -clamp(value, 0.0, 0.4999 if is_rim or c == 0 or c == field.shape[2] - 1 else 1.0)
 
 
 @inline

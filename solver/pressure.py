@@ -12,7 +12,7 @@ from .cycle import Cycle
 from .model import Model, load_model
 from .network import Network, Softened
 from .psdo import PSDO, Preconditioner
-from .system import SubCell, System
+from .system import WHOLE, Box, SubCell, System
 from .vcycle import vcycle
 from .workspace import Workspace
 
@@ -55,10 +55,10 @@ class PressureSolver:
         self._n_ortho = n_ortho
         self._workspace = workspace or Workspace()
 
-    def prepare(self, cells: Array, sub_cell: SubCell | None = None) -> None:
-        """Set up for `cells`, whose outermost layer is a ghost layer and holds no fluid."""
+    def prepare(self, cells: Array, sub_cell: SubCell | None = None, box: Box = WHOLE) -> None:
+        """Set up for `cells`, whose outermost layer is a ghost layer. All the fluid lies within it, and in `box`."""
         self._preconditioner: Preconditioner | None = None
-        self.system = System(cells, self._workspace, sub_cell)
+        self.system = System(cells, self._workspace, sub_cell, box)
         self._psdo = PSDO(self.system.matrix, self._n_ortho, self._workspace)
         matrix = self.system.matrix
         self._b, self._x = (self._workspace.zeros(name, matrix.shape, matrix.spans, np.float64) for name in "bx")

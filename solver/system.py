@@ -13,6 +13,8 @@ from .matrix import Matrix
 from .regions import Regions
 from .workspace import Workspace
 
+Box = tuple[slice, ...]
+WHOLE: Box = (slice(None),) * 3
 # Orders of the axes, and how many times fewer rows each must give to pay for its scattered reads of the grid.
 _TURNS = {(0, 1, 2): 1.0, (0, 2, 1): 1.6, (1, 2, 0): 2.4}
 
@@ -33,9 +35,10 @@ class System:
     `axes` are the grid's, in the system's order.
     """
 
-    def __init__(self, cells: Array, workspace: Workspace, sub_cell: SubCell | None = None) -> None:
-        outline = outline_of(cells == FLUID) or Outline([1, 1, 1], [2, 2, 2], [1, 1, 1])
-        self._origin = [low - 1 for low in outline.start]
+    def __init__(self, cells: Array, workspace: Workspace, sub_cell: SubCell | None = None, box: Box = WHOLE) -> None:
+        found, corner = outline_of(cells[box] == FLUID), [side.start or 0 for side in box]
+        outline = found or Outline([1, 1, 1], [2, 2, 2], [1, 1, 1])
+        self._origin = [low + offset * bool(found) - 1 for low, offset in zip(outline.start, corner, strict=True)]
         self.axes = min(_TURNS, key=lambda axes: _TURNS[axes] * outline.lines[axes[2]])
         shape = tuple(outline.stop[axis] - outline.start[axis] + 2 for axis in self.axes)
 
