@@ -32,6 +32,8 @@ def leave_with_parent(job: Path | None = None) -> None:
 
 def main(task: str, job: Path) -> None:
     leave_with_parent(job)
+    if task == "bake":  # Numba would load SciPy, if it is there, for linear algebra that no kernel uses
+        sys.modules["scipy"] = None  # type: ignore[assignment]
     spec = importlib.util.spec_from_file_location("tailrace", Path(__file__).parents[1] / "__init__.py")
     assert spec and spec.loader
     sys.modules["tailrace"] = importlib.util.module_from_spec(spec)

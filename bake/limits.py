@@ -14,7 +14,7 @@ MOST_CELLS = 2**31 - 1
 MOST_PARTICLES = 2_000_000_000
 MOST_TRIANGLES = 30_000_000  # in one object, with its instances
 MOST_FRAMES = 100_000
-BASE_MEMORY = 330_000_000  # bytes: Python and the libraries
+BASE_MEMORY = 300_000_000  # bytes: Python and the libraries
 _DOUBT = 0.7  # a bake is refused only if this share of the estimate of its disk would not fit
 
 

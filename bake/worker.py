@@ -1,5 +1,7 @@
 """What a worker process does."""
 
+import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -7,24 +9,34 @@ import numpy as np
 from numba.core import event
 
 from ..kernels import cpu, device
+from ..kernels.cells import FLUID, SOLID
 from ..kernels.cuda_driver import DeviceError
 from ..solver.devices import choose
 from ..solver.model import ModelError, load_model
+from ..solver.pressure import PressureSolver
+from ..solver.system import SubCell
 from . import frames
 from .errors import BakeError
 from .job import Job
 from .limits import BASE_MEMORY, Contents, estimate
+from .process import Worker
 from .progress import Reporter
 from .shot import Shot
 
 
 class _CompileNotice(event.Listener):
-    def __init__(self, report: Reporter) -> None:
-        self._report = report
+    """Numba compiles on one core. So at the first kernel, a second process starts on the solver's, which come later."""
+
+    def __init__(self, report: Reporter, helper_folder: Path | None) -> None:
+        self._report, self._helper_folder = report, helper_folder
+        self._helper: Worker | None = None  # it stops when this process does
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__name__ == "launch":
             self._report(compiling=True)
+            if self._helper is None and self._helper_folder is not None:
+                self._helper_folder.mkdir(exist_ok=True)
+                self._helper = Worker("compile", self._helper_folder, 0, sys.path)
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -73,14 +85,28 @@ def _bake(shot: Shot, report: Reporter, folder: Path) -> None:
     frames.bake(shot, report)
 
 
+def _compile_solver() -> None:
+    """Solve a sealed box, large enough for every kind of level, with whole cells and without."""
+    cpu.set_threads(1)
+    cells = np.pad(np.full((30, 30, 30), FLUID, np.uint8), 1, constant_values=SOLID)
+    rhs, solver = np.arange(cells.size, dtype=np.float32).reshape(cells.shape), PressureSolver(None)
+    for sub_cell in (None, SubCell(np.zeros((4, *cells.shape), np.uint8), np.zeros_like(rhs))):
+        solver.prepare(cells, sub_cell)
+        solver.solve(rhs, np.zeros_like(rhs), 0.1, guess=rhs)
+
+
 TASKS = {"check": _check, "voxelize": _voxelize, "bake": _bake}
 
 
 def main(task: str, folder: Path) -> None:
+    if task == "compile":
+        _compile_solver()
+        return
     report = Reporter(folder)
-    event.register("numba:compile", _CompileNotice(report))
     try:
         job = Job.load(folder)
+        has_help = task == "bake" and job.machine.threads != 1 and (os.cpu_count() or 1) > 1
+        event.register("numba:compile", _CompileNotice(report, folder / "helper" if has_help else None))
         cpu.set_threads(job.machine.threads)
         TASKS[task](Shot(job, folder), report, folder)
     except (BakeError, DeviceError, ModelError) as error:

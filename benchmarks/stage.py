@@ -95,8 +95,6 @@ def _bake_mantaflow(run: Run, objects: list[tuple[Any, str, float]], domain: Any
     bpy.ops.fluid.bake_all()
     seconds = time.perf_counter() - began
     peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
-    for system in domain.modifiers:
-        system.show_render = system.type == "FLUID"
     return {"seconds": seconds, "memory": 1024 * int(peak), "result": domain}
 
 
@@ -158,7 +156,8 @@ def _render(run: Run, objects: list[tuple[Any, str, float]], result: Any) -> Non
     bpy.ops.object.light_add(type="SUN", rotation=(0.7, 0.5, 0.3))
     bpy.context.object.data.energy = 4
     scene.world = bpy.data.worlds.new("World")
-    scene.world.color = 0.25, 0.25, 0.25
+    scene.world.use_nodes = True
+    scene.world.node_tree.nodes["Background"].inputs[0].default_value = 0.25, 0.25, 0.25, 1
     scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 12, False
     scene.view_settings.view_transform = "Standard"
     scene.render.resolution_x, scene.render.resolution_y, scene.render.filepath = 400, 340, run.picture

@@ -109,10 +109,10 @@ class Liquid(Simulation):
 
     def _offer(self, drift: Array, dt: float) -> None:
         columns, keep = self.particles.touched.table, self._kept_share()
-        kernels.pad(len(columns), columns, False, keep, self.velocity, self._exchange)
+        kernels.pad_velocity(len(columns), columns, keep, self.velocity, self._exchange)
         for axis in range(3):
             kernels.offer(self.particles.inside, axis, self.velocity, drift, keep, dt, self._exchange)
-        kernels.pad(len(columns), columns, True, keep, self.velocity, self._exchange)
+        kernels.pad_offers(len(columns), columns, self.velocity, self._exchange)
 
     def _to_particles(self, kick: Vector, dt: float) -> Array:
         """Returns their moves."""

@@ -73,7 +73,8 @@ class Particles:
         x, y = self.box[:2]
         width, columns = y.stop - y.start, (x.stop - x.start) * (y.stop - y.start)
         spans = device.empty((3, columns, 4), np.int32)
-        cells = round(kernels.span_columns(columns, extents, shape, (x.start, y.start), width, spans))
+        kernels.span_columns(columns, extents, shape, (x.start, y.start), width, spans)
+        cells = min(columns * shape[2], 64 * self.count)  # roughly: it decides whether threads are woken
         self.touched, self.faces, self.inside = (Spans(table, cells, shape[2]) for table in spans)
         self.count = self.order.sort(self.count, self._store, self._spare, self.box)
         self._store, self._spare = self._spare, self._store

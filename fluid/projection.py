@@ -74,7 +74,7 @@ class Projection:
         self.pressure[self._pressure_box] *= np.float32(factor)
 
     def expansion(self, faces: Spans) -> Array:
-        """A displacement of the `faces` whose divergence is roughly `rhs`. It holds until the next call of any method."""
+        """A displacement of the `faces` whose divergence is roughly `rhs`. It holds until the next call."""
         self._clear_spare()
         self.solver.solve(self.rhs, self._spare, _ROUGH_TOLERANCE)
         drift = self._scratch_faces()
@@ -110,12 +110,9 @@ class Projection:
 
     def extrapolate(self, velocity: Array, faces: Spans, layers: int, exchange: Array | None = None) -> None:
         """Carry the velocity that many layers into air and solids. Beyond two, faces with particles keep theirs."""
-        for axis in range(3):
-            for layer in range(1, layers + 1):
-                own = exchange if exchange is not None and layer == 2 else nothing()
-                kernels.extrapolate(
-                    faces, axis, layer, own, self._scenery.walls.terrain, self._closure, velocity, self.depth
-                )
+        for layer in range(1, layers + 1):
+            own = exchange if exchange is not None and layer == 2 else nothing()
+            kernels.extrapolate(faces, layer, own, self._scenery.walls.terrain, self._closure, velocity, self.depth)
 
     def confine(self, velocity: Array, faces: Spans, exchange: Array | None = None, kick: Vector = (0.0,) * 3) -> None:
         """After `extrapolate`. `kernels.contact.confine` explains the rest."""

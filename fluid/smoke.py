@@ -17,6 +17,7 @@ from .bodies import Domain
 from .simulation import Simulation, Stepping, Volume
 
 _CLEAR_CELLS = 3
+_CREEP = 0.25  # cells a substep, along any axis
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,11 @@ class Smoke(Simulation):
         super().__init__(domain, stepping, solver)
         self.settings = settings
         shape = domain.shape
-        self.velocity = device.zeros((3, *shape))
+        self.velocity, self._moved = (device.zeros((3, *shape)) for _ in range(2))
+        self._speed = 0.0
         self.smoke = device.zeros((2, *shape))  # density and temperature
         self._paths = device.zeros((8, *shape))
-        self._first, self._second = (device.zeros((1, *shape)) for _ in range(2))
+        self._carried, self._fresh = (device.zeros((1, *shape)) for _ in range(2))
         self._inside, self._faces = Spans.inside(shape), Spans.box((1, 1, 1), shape)
         self._revision = 0
 
@@ -77,26 +79,38 @@ class Smoke(Simulation):
             field.reshape(-1)[self._walls] = 0
 
     def _advect(self, dt: float) -> None:
-        """Through the terrain that the velocity was projected for."""
-        reach = float(_CLEAR_CELLS)
-        kernels.trace(self._inside, self.velocity, self._terrain, self._clear, self._room, reach, dt, self._paths)
-        if outline := outline_of((self.smoke != 0).any(axis=0)):
-            margin = math.ceil(2 * self.top_speed() * dt) + 2
-            start = [max(low - margin, 1) for low in outline.start]
-            stop = [min(high + margin, size - 1) for high, size in zip(outline.stop, self.domain.shape, strict=True)]
-            near = Spans.box(start, stop)
-            for channel, rate in ((DENSITY, self.settings.dissipation), (TEMPERATURE, self.settings.cooling)):
-                self._maccormack(self.smoke[channel : channel + 1], CENTRED, near, math.exp(-rate * dt))
+        """Through the terrain that the velocity was projected for. Away from smoke and wind, a cheap step does."""
+        shape, busy, moved = self.domain.shape, device.zeros(self.domain.shape, bool), self._moved
+        kernels.mark_busy(self._faces, self.velocity, self.smoke, _CREEP / dt, busy)
+        moved[...] = self.velocity  # `creep` leaves out the highest sides
         for axis in range(3):
-            self._maccormack(self.velocity[axis : axis + 1], axis, self._faces, 1.0)
+            kernels.creep(self._inside, self.velocity, axis, dt, moved)
+        if outline := outline_of(busy):
+            margin = math.ceil(self._speed * dt) + 1
 
-    def _maccormack(self, field: Array, axis: int, spans: Spans, keep: float) -> None:
-        if axis == CENTRED:
-            self._first.fill(0)
-            self._second.fill(0)
-        kernels.carry(spans, axis, self._paths, field, self._first)
-        kernels.correct(spans, axis, self._paths, field, self._first, keep, self._second)
-        field[...] = self._second
+            def round_busy(more: int, ghosts: int) -> tuple[list[int], list[int]]:
+                stop = [
+                    min(high + margin + more, size - ghosts) for high, size in zip(outline.stop, shape, strict=True)
+                ]
+                return [max(low - margin - more, 1) for low in outline.start], stop
+
+            walls = self._terrain, self._clear, self._room, float(_CLEAR_CELLS)
+            kernels.trace(Spans.box(*round_busy(3, 1)), self.velocity, *walls, dt, self._paths)
+            outer, inner = (Spans.box(*round_busy(more, 0)) for more in (2, 0))
+            for axis in range(3):
+                self._maccormack(self.velocity[axis : axis + 1], axis, outer, inner, 1.0, moved[axis : axis + 1])
+            outer, inner = (Spans.box(*round_busy(more, 1)) for more in (2, 0))
+            box = tuple(map(slice, *round_busy(0, 1)))
+            self._carried.fill(0)  # its ghosts are read
+            for channel, rate in ((DENSITY, self.settings.dissipation), (TEMPERATURE, self.settings.cooling)):
+                field = self.smoke[channel : channel + 1]
+                self._maccormack(field, CENTRED, outer, inner, math.exp(-rate * dt), self._fresh)
+                field[0][box] = self._fresh[0][box]
+        self.velocity, self._moved = moved, self.velocity
+
+    def _maccormack(self, field: Array, axis: int, outer: Spans, inner: Spans, keep: float, out: Array) -> None:
+        kernels.carry(outer, axis, self._paths, field, self._carried)
+        kernels.correct(inner, axis, self._paths, field, self._carried, keep, out)
 
     def _add_forces(self, dt: float) -> None:
         settings, gravity = self.settings, tuple(map(float, self.gravity))
@@ -104,8 +118,7 @@ class Smoke(Simulation):
         kernels.curl(self._inside, self.velocity, self.projection.cells, spin)
         strengths = float(settings.vorticity), self.smoke, float(settings.weight), float(settings.buoyancy)
         kernels.forces(self._inside, spin, *strengths, gravity, acceleration)
-        for axis in range(3):
-            kernels.push_faces(self._faces, axis, acceleration, dt, self.velocity)
+        kernels.push_faces(self._faces, acceleration, dt, self.velocity)
 
     def _emit(self, *roles: str) -> None:
         for body, field in self.scenery.emitters(*roles):
@@ -118,7 +131,8 @@ class Smoke(Simulation):
             kernels.emit_smoke(faces, *emitter, self.smoke, self.velocity)
 
     def top_speed(self) -> float:
-        return largest_magnitudes(self.velocity)[0]
+        self._speed = largest_magnitudes(self.velocity)[0]
+        return self._speed
 
     def top_acceleration(self) -> float:
         densest, hottest = largest_magnitudes(*self.smoke)

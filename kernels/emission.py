@@ -4,7 +4,7 @@ An `emitter` (1, nx, ny, nz) is the signed distance to a mesh at the centres of 
 at the cell `start`.
 """
 
-from .cells import AIR, FLUID
+from .cells import AIR, DRAIN, FLUID
 from .contact import GAP, within
 from .language import Array, atomic_add, f32, i32, i64, inline, u64
 from .launch import cell_kernel, item_kernel
@@ -86,7 +86,7 @@ def choose_voxels(
     a = start[0] + (i >> 1)
     b = start[1] + (j >> 1)
     c = start[2] + (k >> 1)
-    share = coverage(emitter, i, j, k) * f32(terrain[a, b, c] == AIR and not occupied[i, j, k])
+    share = coverage(emitter, i, j, k) * f32(terrain[a, b, c] != DRAIN and not occupied[i, j, k])
     if share > 0.0 and walls.shape[0] != 0:
         x = f32(start[0]) + 0.5 * f32(i) + 0.25
         y = f32(start[1]) + 0.5 * f32(j) + 0.25

@@ -56,18 +56,17 @@ def bound_columns(column: int, shape: Array, extents: Array) -> None:
 
 
 @inline
-def _set_span(spans: Array, which: int, column: int, i: int, j: int, start: int, stop: int) -> float:
+def _set_span(spans: Array, which: int, column: int, i: int, j: int, start: int, stop: int) -> None:
     spans[which, column, 0] = i
     spans[which, column, 1] = j
     spans[which, column, 2] = start
     spans[which, column, 3] = max(start, stop)
-    return f32(max(stop - start, 0))
 
 
-@item_kernel(sums=1, cost=30)
-def span_columns(column: int, extents: Array, shape: Array, corner: Array, width: int, spans: Array) -> float:
+@item_kernel(cost=30)
+def span_columns(column: int, extents: Array, shape: Array, corner: Array, width: int, spans: Array) -> None:
     """Three spans for each column of a box: all cells within `MARGIN` of those from a column's lowest particle to its
-    highest; those of them that have lower neighbours; and those that are no ghosts. Sums the first.
+    highest; those of them that have lower neighbours; and those that are no ghosts.
     """
     i = corner[0] + column // width
     j = corner[1] + column % width
@@ -79,11 +78,10 @@ def span_columns(column: int, extents: Array, shape: Array, corner: Array, width
             up = max(up, extents[2 * (a * shape[1] + b) + 1])
     start = max(shape[2] - down - MARGIN, 0)
     stop = min(up + MARGIN, shape[2]) * (up > 0)
-    near = _set_span(spans, 0, column, i, j, start, stop)
+    _set_span(spans, 0, column, i, j, start, stop)
     stop *= min(i, j) > 0
     _set_span(spans, 1, column, i, j, max(start, 1), stop)
     _set_span(spans, 2, column, i, j, max(start, 1), min(stop, shape[2] - 1) * (i < shape[0] - 1) * (j < shape[1] - 1))
-    return near
 
 
 @deposit_kernel(cost=15)
@@ -154,34 +152,55 @@ def offer(
     exchange[axis, i, j, 2 * k + 1] = flow
 
 
-@item_kernel(cost=4)
-def pad(column: int, spans: Array, is_offer: bool, keep: float, velocity: Array, exchange: Array) -> None:
-    """Give the ghosts in a column's span the values just inside, so that no lookup has to keep within the domain.
+@inline
+def _just_inside(velocity: Array, axis: int, i: int, j: int, k: int) -> tuple[int, int, int]:
+    """The nearest face of that axis that is no ghost."""
+    return (
+        i32(min(max(i, 1), velocity.shape[1] - 1 - (axis != 0))),
+        i32(min(max(j, 1), velocity.shape[2] - 1 - (axis != 1))),
+        i32(min(max(k, 1), velocity.shape[3] - 1 - (axis != 2))),
+    )
 
-    Before `offer`, that is for the velocity, and the faces on the highest sides, which it leaves out, get their
-    offers here. After it, it is for the exchange.
-    """
+
+@inline
+def _ghost_steps(spans: Array, column: int, velocity: Array) -> tuple[int, int]:
+    """How many cells of a column's span may be ghosts, and how far apart they are: all, or its two ends."""
     i = spans[column, 0]
     j = spans[column, 1]
-    first = spans[column, 2]
-    stop = spans[column, 3]
+    count = spans[column, 3] - spans[column, 2]
     is_side = min(i, j) == 0 or i == velocity.shape[1] - 1 or j == velocity.shape[2] - 1
-    for n in range(stop - first if is_side else min(stop - first, 2)):
-        k = first + n if is_side or n == 0 else stop - 1
-        for axis in range(3):
-            a = min(max(i, 1), velocity.shape[1] - 1 - (axis != 0))
-            b = min(max(j, 1), velocity.shape[2] - 1 - (axis != 1))
-            c = min(max(k, 1), velocity.shape[3] - 1 - (axis != 2))
-            is_top = a == velocity.shape[1] - 1 or b == velocity.shape[2] - 1 or c == velocity.shape[3] - 1
-            if a != i or b != j or c != k:
-                if not is_offer:
-                    velocity[axis, i, j, k] = velocity[axis, a, b, c]
-                else:
-                    exchange[axis, i, j, 2 * k] = exchange[axis, a, b, 2 * c]
-                    exchange[axis, i, j, 2 * k + 1] = exchange[axis, a, b, 2 * c + 1]
-            elif is_top and not is_offer:
-                exchange[axis, i, j, 2 * k] = velocity[axis, i, j, k] - keep * exchange[axis, i, j, 2 * k]
-                exchange[axis, i, j, 2 * k + 1] = velocity[axis, i, j, k]
+    return i32(count if is_side else min(count, 2)), i32(1 if is_side else count - 1)
+
+
+@item_kernel(cost=4)
+def pad_velocity(column: int, spans: Array, keep: float, velocity: Array, exchange: Array) -> None:
+    """Before `offer`: give ghosts the velocity just inside, and make offers on the highest sides, which it skips."""
+    i = spans[column, 0]
+    j = spans[column, 1]
+    count, step = _ghost_steps(spans, column, velocity)
+    for n in range(3 * count):
+        axis = n % 3
+        k = spans[column, 2] + n // 3 * step
+        a, b, c = _just_inside(velocity, axis, i, j, k)
+        if a != i or b != j or c != k:
+            velocity[axis, i, j, k] = velocity[axis, a, b, c]
+        elif a == velocity.shape[1] - 1 or b == velocity.shape[2] - 1 or c == velocity.shape[3] - 1:
+            exchange[axis, i, j, 2 * k] = velocity[axis, i, j, k] - keep * exchange[axis, i, j, 2 * k]
+            exchange[axis, i, j, 2 * k + 1] = velocity[axis, i, j, k]
+
+
+@item_kernel(cost=4)
+def pad_offers(column: int, spans: Array, velocity: Array, exchange: Array) -> None:
+    """After `offer`: give ghosts the offers just inside, so that no particle's lookup has to keep within the domain."""
+    i = spans[column, 0]
+    j = spans[column, 1]
+    count, step = _ghost_steps(spans, column, velocity)
+    for n in range(3 * count):
+        k = spans[column, 2] + n // 3 * step
+        a, b, c = _just_inside(velocity, n % 3, i, j, k)
+        if a != i or b != j or c != k:
+            exchange[n % 3, i, j, 2 * k] = exchange[n % 3, a, b, 2 * c]
+            exchange[n % 3, i, j, 2 * k + 1] = exchange[n % 3, a, b, 2 * c + 1]
 
 
 @item_kernel(cost=25)

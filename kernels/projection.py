@@ -105,8 +105,8 @@ def _if_known(velocity: Array, depth: Array, axis: int, i: int, j: int, k: int, 
     return 0.0, 0.0
 
 
-@cell_kernel(cost=6)
-def extrapolate(
+@inline
+def _extrapolate_face(
     i: int,
     j: int,
     k: int,
@@ -140,6 +140,15 @@ def extrapolate(
         and opening(terrain, closure, axis, i, j, k) > 0.0
     ):
         depth[axis, i, j, k] = u8(layer)
+
+
+@cell_kernel(cost=8)
+def extrapolate(
+    i: int, j: int, k: int, layer: int, exchange: Array, terrain: Array, closure: Array, velocity: Array, depth: Array
+) -> None:
+    if (depth[0, i, j, k] | depth[1, i, j, k] | depth[2, i, j, k]) == UNKNOWN:
+        for axis in range(3):
+            _extrapolate_face(i, j, k, axis, layer, exchange, terrain, closure, velocity, depth)
 
 
 @cell_kernel(one_grid=True)

@@ -80,6 +80,32 @@ def trace(
         paths[6 + way, i, j, k] = openness
 
 
+@cell_kernel(one_grid=True)
+def mark_busy(i: int, j: int, k: int, velocity: Array, smoke: Array, slow: float, busy: Array) -> None:
+    """The cells that hold smoke, or whose air is faster than `slow`."""
+    speed = max(abs(velocity[0, i, j, k]), abs(velocity[1, i, j, k]), abs(velocity[2, i, j, k]))
+    busy[i, j, k] = (speed > slow) | (smoke[DENSITY, i, j, k] != 0.0) | (smoke[TEMPERATURE, i, j, k] != 0.0)
+
+
+@inline
+def _upwind(speed: float, below: float, own: float, above: float, has_below: bool, has_above: bool) -> float:
+    return max(speed, 0.0) * f32(has_below) * (own - below) + min(speed, 0.0) * f32(has_above) * (above - own)
+
+
+@cell_kernel(cost=2, one_grid=True)
+def creep(i: int, j: int, k: int, velocity: Array, axis: int, dt: float, out: Array) -> None:
+    """The semi-Lagrangian step for a face that moves a small part of a cell, in a form that vectorises."""
+    u, v, w = centre_velocity(velocity, i, j, k)
+    own = velocity[axis, i, j, k]
+    last_i = velocity.shape[1] - 2 + (axis == 0)
+    last_j = velocity.shape[2] - 2 + (axis == 1)
+    last_k = velocity.shape[3] - 2 + (axis == 2)
+    change = _upwind(u, velocity[axis, i - 1, j, k], own, velocity[axis, i + 1, j, k], i > 1, i < last_i)
+    change += _upwind(v, velocity[axis, i, j - 1, k], own, velocity[axis, i, j + 1, k], j > 1, j < last_j)
+    change += _upwind(w, velocity[axis, i, j, k - 1], own, velocity[axis, i, j, k + 1], k > 1, k < last_k)
+    out[axis, i, j, k] = own - dt * change
+
+
 @inline
 def _path_end(paths: Array, first: int, axis: int, i: int, j: int, k: int) -> Vector:
     """The node coordinates of where a cell or a face comes from (`first` is 0) or goes to (3)."""
@@ -182,9 +208,10 @@ def forces(
 
 
 @cell_kernel()
-def push_faces(i: int, j: int, k: int, axis: int, acceleration: Array, dt: float, velocity: Array) -> None:
-    lower = acceleration[axis, i - (axis == 0) * 1, j - (axis == 1) * 1, k - (axis == 2) * 1]
-    velocity[axis, i, j, k] += 0.5 * dt * (lower + acceleration[axis, i, j, k])
+def push_faces(i: int, j: int, k: int, acceleration: Array, dt: float, velocity: Array) -> None:
+    velocity[0, i, j, k] += 0.5 * dt * (acceleration[0, i - 1, j, k] + acceleration[0, i, j, k])
+    velocity[1, i, j, k] += 0.5 * dt * (acceleration[1, i, j - 1, k] + acceleration[1, i, j, k])
+    velocity[2, i, j, k] += 0.5 * dt * (acceleration[2, i, j, k - 1] + acceleration[2, i, j, k])
 
 
 @inline

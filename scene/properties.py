@@ -166,7 +166,7 @@ class DomainSettings(bpy.types.PropertyGroup):
     buoyancy: FloatProperty(
         name="Buoyancy",
         description="How strongly smoke with a temperature of 1 rises, as a share of gravity",
-        default=0.25,
+        default=1,
         soft_min=0,
         soft_max=2,
         options=_FIXED,

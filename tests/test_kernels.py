@@ -63,6 +63,10 @@ def splat(nodes, amounts, slopes=0):
     return grid
 
 
+def paired(grid):
+    return grid.reshape(3, *SHAPE[:2], -1)
+
+
 def filtered(grid, taps):
     return ndimage.convolve(grid.astype(float), np.einsum("i,j,k", taps, taps, taps), mode="constant")
 
@@ -87,15 +91,13 @@ def test_outline_and_largest_magnitudes():
 
 
 def test_the_spans_round_the_particles():
-    particles, columns = scattered(12), SHAPE[0] * SHAPE[1]
-    held = np.zeros(SHAPE, bool)
+    particles, held = scattered(5), np.zeros(SHAPE, bool)
     held[tuple(particles.position.astype(int).T)] = True
-    extents, spans = np.zeros(2 * columns + 1, np.int32), np.empty((3, columns, 4), np.int32)
-    particle_kernels.measure_columns(particles.count, particles.position, particles.velocity, SHAPE, extents)
-    _, speed = particle_kernels.span_columns(columns, extents, SHAPE, spans)
-    assert speed == pytest.approx(np.linalg.norm(particles.velocity, axis=1).max(), abs=1 / 16)
+    spans = [cover.table for cover in (particles.touched, particles.faces, particles.inside)]
+    assert particles.top_speed == pytest.approx(np.linalg.norm(particles.velocity, axis=1).max(), abs=1 / 16)
 
     near = ndimage.binary_dilation(held, np.ones((7, 7, 7)))
+    assert [particles.box] == ndimage.find_objects(near.astype(int))
     between = np.argwhere(np.maximum.accumulate(near, 2) & np.maximum.accumulate(near[..., ::-1], 2)[..., ::-1])
     for table, (first, last) in zip(spans, ((0, 0), (1, 0), (1, 1)), strict=True):
         covered = [(i, j, k) for i, j, start, stop in table for k in range(start, stop)]
@@ -103,7 +105,7 @@ def test_the_spans_round_the_particles():
 
 
 def test_seeding_puts_one_particle_near_the_middle_of_each_voxel():
-    emitter, terrain = np.full((1, 8, 10, 12), -1, np.float32), walled((0, 0.7, 0.3))
+    emitter, terrain = np.full((1, 8, 10, 12), -1, np.float32), walled((0, 0.7, 0.3)) | AIR
     occupied, chosen, room = noise(8, 10, 12) > 0, np.zeros((8, 10, 12), bool), (emitter, (2, 3, 1), terrain, nothing())
     emission.choose_voxels(Spans.inside(chosen.shape, 0), *room, nothing(ndim=3), occupied, chosen)
     np.testing.assert_array_equal(chosen, ~occupied & np.kron(terrain[2:6, 3:8, 1:7] == AIR, np.ones((2, 2, 2), bool)))
@@ -133,8 +135,12 @@ def test_the_sort_is_stable_and_drops_removed_particles():
 @pytest.mark.parametrize("affine", [False, True])
 def test_particles_to_grid(affine):
     particles = scattered(affine=affine)
-    momentum, mass = (np.zeros((3, *SHAPE), np.float32) for _ in range(2))
-    particles.order.deposit(particle_kernels.splat, (particles.position, particles.velocity), momentum, mass)
+    exchange, kernel = (
+        np.zeros((3, *SHAPE, 2), np.float32),
+        particle_kernels.splat_affine if affine else particle_kernels.splat,
+    )
+    particles.order.deposit(kernel, (particles.position, particles.velocity), paired(exchange))
+    momentum, mass = np.moveaxis(exchange, -1, 0)
     for axis in range(3):
         nodes = particles.position - 0.5 * (np.arange(3) != axis)
         slopes = particles.velocity[:, 3 * axis + 3 : 3 * axis + 6] if affine else 0
@@ -153,13 +159,30 @@ def test_ranges_that_run_together_never_share_a_node():
 
 @pytest.mark.parametrize(("level", "grip"), [(1, 1), (-0.525, 0.5), (-1.2, 0)])
 def test_grid_to_particles(level, grip):
-    particles, change, flow = scattered(affine=True), noise(3, *SHAPE), noise(3, *SHAPE, seed=1)
-    start, own, moves = particles.position, particles.velocity[:, :3].copy(), particles.scratch
+    particles, before, flow, drift = scattered(affine=True), *(noise(3, *SHAPE, seed=seed) for seed in range(3))
+    start, own, moves, columns = (
+        particles.position,
+        particles.velocity[:, :3].copy(),
+        particles.scratch,
+        particles.touched.table,
+    )
+    exchange = paired(np.stack([before, before], axis=-1))
+    particle_kernels.pad_velocity(len(columns), columns, 0.9, flow, exchange)
+    for axis in range(3):
+        particle_kernels.offer(particles.inside, axis, flow, drift, 0.9, 0.2, exchange)
+    particle_kernels.pad_offers(len(columns), columns, flow, exchange)
+    ahead = flow.copy()
+    for axis in range(3):
+        faces = np.argwhere(np.ones(np.subtract(SHAPE, 2))) + 1.5 - np.eye(3)[axis] / 2
+        slopes = np.stack([slope[INSIDE].ravel() for slope in np.gradient(flow[axis])], axis=1)
+        turn = (sample(flow, faces) * slopes).sum(axis=1).reshape(np.subtract(SHAPE, 2))
+        ahead[axis][INSIDE] += 0.1 * turn + drift[axis][INSIDE] / 0.2
+
     where = particles.count, start, np.full((1, *SHAPE), level, np.float32)
-    particle_kernels.follow(*where, change, 0.9, flow, (1.0, 0.0, -2.0), 0.2, particles.velocity, moves)
-    free = (1 - grip) * np.add(own, (1, 0, -2))
-    np.testing.assert_allclose(particles.velocity[:, :3], free + grip * (0.9 * own + sample(change, start)), atol=5e-3)
-    np.testing.assert_allclose(moves, 0.2 * (free + grip * sample(flow, start + 0.1 * sample(flow, start))), atol=2e-3)
+    particle_kernels.follow(*where, exchange, 0.9, (1.0, 0.0, -2.0), 0.2, particles.velocity, moves)
+    free, changed = (1 - grip) * np.add(own, (1, 0, -2)), 0.9 * own + sample(flow - 0.9 * before, start)
+    np.testing.assert_allclose(particles.velocity[:, :3], free + grip * changed, atol=1e-4)
+    np.testing.assert_allclose(moves, 0.2 * (free + grip * sample(ahead, start)), atol=1e-4)
 
     particle_kernels.take_gradients(*where, flow, particles.velocity)
     slopes = (
@@ -217,7 +240,8 @@ def test_divergence_gradient_and_extrapolation():
     depth = np.full(velocity.shape, projection.UNKNOWN, np.uint8)
     for axis in range(3):
         projection.subtract_gradient(FACES, cells, axis, terrain, closure, level, pressure, False, velocity, depth)
-        projection.extrapolate(FACES, axis, 1, nothing(), terrain, closure, velocity, depth)
+    projection.extrapolate(FACES, 1, nothing(), terrain, closure, velocity, depth)
+    for axis in range(3):
         for face in itertools.product(*(range(1, size - 1) for size in SHAPE)):
             around = [tuple(np.add(face, offset)) for offset in NEIGHBOURS]
             values = [expected[axis][other] for other in around if known[axis][other]]
@@ -253,7 +277,9 @@ def test_confinement_to_a_wall_and_its_friction():
 def test_density_crowding_and_smoothing():
     cells, mass = walled((0.88, 0.02, 0.1)), 8 + noise(3, *SHAPE)
     terrain, (density, out) = np.maximum(cells, AIR), np.zeros((2, *SHAPE), np.float32)
-    level_kernels.weigh(Spans.inside(SHAPE), terrain, nothing(np.uint8), mass, density)
+    level_kernels.weigh(
+        Spans.inside(SHAPE), terrain, nothing(np.uint8), paired(np.stack([-mass, mass], axis=-1)), density
+    )
     mean = sum(mass[axis] + np.roll(mass[axis], -1, axis) for axis in range(3)) / 48
     np.testing.assert_allclose(
         density[INSIDE], (mean / filtered(cells != SOLID, [1 / 6, 2 / 3, 1 / 6]))[INSIDE], rtol=1e-5
@@ -350,3 +376,15 @@ def test_a_smoke_emitter_fills_its_share_of_each_open_cell():
     smoke.emit_smoke(Spans.inside((4, 3, 5), 0), *emitter, fields, velocity)
     np.testing.assert_allclose(fields, expected_fields, atol=1e-6)
     np.testing.assert_allclose(velocity, expected_velocity, atol=1e-6)
+
+
+def test_slow_air_creeps_as_a_semi_lagrangian_step_would():
+    velocity, out, busy = noise(3, *SHAPE), np.zeros((3, *SHAPE), np.float32), np.zeros(SHAPE, bool)
+    centres = np.argwhere(np.ones(np.subtract(SHAPE, 2))) + 1.5
+    for axis in range(3):
+        smoke.creep(Spans.inside(SHAPE), velocity, axis, 0.005, out)
+        expected = sample(velocity, centres - np.eye(3)[axis] / 2 - 0.005 * sample(velocity, centres))[:, axis]
+        np.testing.assert_allclose(out[axis][INSIDE].ravel(), expected, atol=1e-3)
+    fields = np.float32(noise(2, *SHAPE, seed=1) > 2)
+    smoke.mark_busy(Spans.inside(SHAPE, 0), velocity, fields, 2.0, busy)
+    np.testing.assert_array_equal(busy, (np.abs(velocity) > 2).any(axis=0) | fields.any(axis=0))

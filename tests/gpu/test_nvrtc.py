@@ -10,6 +10,7 @@ import re
 import cupy
 import numpy as np
 import pytest
+import scenes
 import workloads
 from standin import Gpu
 
@@ -32,7 +33,7 @@ KERNELS = {
     if isinstance(value, Kernel)
 }
 
-# Those that touch the float64 solution, the right-hand side or PSDO's scalars. All others are float32 throughout.
+# Those that touch the float64 solution, the right-hand side, PSDO's scalars or a mesh's volume.
 MAY_USE_FLOAT64 = {
     "gather",
     "scatter",
@@ -40,6 +41,7 @@ MAY_USE_FLOAT64 = {
     "descend",
     "plan_step",
     "total_magnitude",
+    "measure_volume",
     "sum_runs",
     "sum_regions",
     "shift_runs",
@@ -55,8 +57,9 @@ def sources(emulated):
         for preconditioner in ("network", "vcycle"):
             solve(problem.cells, problem.rhs, 0.1, preconditioner=preconditioner, device="cuda")
     with device.using(gpu):
-        workloads.solve_with_sub_cells(generate(np.random.default_rng(0), (9, 9, 9), "wave", sub_cell=True))
+        workloads.solve_with_sub_cells(generate(np.random.default_rng(0), (9, 9, 9), "wave", sub_cell=True), "network")
         workloads.simulate("liquid", 1).surface()
+        scenes.run(scenes.liquid(pool := workloads.bodies(0)[:1], workloads.CELLS), pool, 1)
         workloads.simulate("smoke", 1).volume(np.ones(3))
 
         # These run on the CPU alone, whatever the device. They are held to the same language all the same.
@@ -65,8 +68,8 @@ def sources(emulated):
             [device.zeros((1, 3)), device.zeros((1, 3)), device.zeros(1, np.int32)],
             device.zeros((1, 1), np.int32),
         )
-        sorting.place_in_columns(1, 1, *store, 1, tally, *(array.copy() for array in store))
-        sorting.count_columns(1, 1, store[0], 1, tally)
+        sorting.place_in_columns(1, 1, *store, 1, 0, tally, *(array.copy() for array in store))
+        sorting.count_columns(1, 1, store[0], 1, 0, tally)
     return gpu.arrays.sources
 
 

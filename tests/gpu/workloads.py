@@ -35,8 +35,8 @@ def simulate(kind, frames):
     return scenes.run(getattr(scenes, kind)(bodies(0), CELLS, OPEN, **options), bodies, frames)
 
 
-def solve_with_sub_cells(problem):
-    solver, pressure = PressureSolver(None), device.zeros(problem.cells.shape, np.float64)
+def solve_with_sub_cells(problem, preconditioner="auto"):
+    solver, pressure = PressureSolver(None, preconditioner), device.zeros(problem.cells.shape, np.float64)
     solver.prepare(device.upload(problem.cells), SubCell(*map(device.upload, vars(problem.sub_cell).values())))
     assert solver.solve(device.upload(problem.rhs), pressure, 1e-9).converged
     return device.download(pressure)

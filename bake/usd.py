@@ -1,0 +1,59 @@
+"""The liquid's surface and particles as USD files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pxr import Sdf, Tf, Usd, UsdGeom, Vt
+
+from ..fluid.liquid import Liquid
+from ..kernels.device import download
+from ..kernels.language import Array
+from . import cache
+from .shot import Shot
+
+_PARTICLE_WIDTH = 0.5  # cells
+
+
+def write_surface(shot: Shot, liquid: Liquid, speeds: Array, path: Path) -> dict[str, float]:
+    with liquid.stopwatch("surface"):
+        surface = liquid.surface()
+    stage, mesh = _stage_with(UsdGeom.Mesh, shot, surface.points, surface.velocities * speeds)
+    mesh.CreateFaceVertexCountsAttr(Vt.IntArray.FromNumpy(np.full(len(surface.quads), 4, np.int32)))
+    mesh.CreateFaceVertexIndicesAttr(Vt.IntArray.FromNumpy(surface.quads.ravel()))
+    mesh.CreateSubdivisionSchemeAttr(UsdGeom.Tokens.none)
+    _export(stage, path)
+    return {"drift": surface.volume / liquid.content() - 1 if liquid.content() else 0.0}
+
+
+def write_particles(shot: Shot, liquid: Liquid, speeds: Array, path: Path) -> dict[str, float]:
+    particles = liquid.particles
+    stage, points = _stage_with(
+        UsdGeom.Points, shot, download(particles.position), download(particles.velocity)[:, :3] * speeds
+    )
+    points.CreateWidthsAttr(
+        Vt.FloatArray.FromNumpy(np.full(particles.count, _PARTICLE_WIDTH * shot.cell.min(), np.float32))
+    )
+    ids = UsdGeom.PrimvarsAPI(points).CreatePrimvar("id", Sdf.ValueTypeNames.IntArray, UsdGeom.Tokens.vertex)
+    ids.Set(Vt.IntArray.FromNumpy(download(particles.ids)))
+    _export(stage, path)
+    return {}
+
+
+def _stage_with(schema: Any, shot: Shot, positions: Array, velocities: Array) -> tuple[Any, Any]:
+    stage = Usd.Stage.CreateInMemory()
+    UsdGeom.SetStageUpAxis(stage, UsdGeom.Tokens.z)
+    UsdGeom.SetStageMetersPerUnit(stage, shot.job.physics.metres)
+    prim = schema.Define(stage, cache.PRIM_PATH)
+    stage.SetDefaultPrim(prim.GetPrim())
+    prim.CreatePointsAttr(Vt.Vec3fArray.FromNumpy(shot.to_domain_space(positions)))
+    prim.CreateVelocitiesAttr(Vt.Vec3fArray.FromNumpy(velocities))
+    return stage, prim
+
+
+def _export(stage: Any, path: Path) -> None:
+    try:
+        if not stage.GetRootLayer().Export(str(path)):
+            raise OSError("USD could not save it")
+    except Tf.ErrorException as error:
+        raise OSError(str(error)) from error
