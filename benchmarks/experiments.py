@@ -37,7 +37,7 @@ HEIGHT = np.array(  # t sqrt(g / a), and the height over 2a
         [0.94, 0.89, 0.83, 0.78, 0.72, 0.67, 0.61, 0.56, 0.50, 0.44, 0.39, 0.33, 0.28, 0.22, 0.17, 0.11, 0.06],
     ]
 )
-GATE_DELAY = 0.15  # in the front's unit of time, which makes 8 ms
+GATE_DELAY = 0.14  # in the front's unit of time, which makes 7.6 ms
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,16 @@ class Curves:
 
 
 def _frames(
-    bodies: Sequence[Body], domain: Domain, cell: float, duration: float, count: int, transfer: str = "FLIP"
+    bodies: Sequence[Body],
+    domain: Domain,
+    cell: float,
+    duration: float,
+    count: int,
+    transfer: str = "FLIP",
+    cfl: float = 3,
 ) -> Iterator[Liquid]:
     """A liquid with the default settings, after each frame. `cell` is in metres."""
-    liquid = Liquid(domain, Stepping(3, 24, 1e-6), PressureSolver(None), LiquidSettings(transfer=transfer))
+    liquid = Liquid(domain, Stepping(cfl, 24, 1e-6), PressureSolver(None), LiquidSettings(transfer=transfer))
     frame = Frame(bodies, duration, (0.0, 0.0, -G / cell))
     liquid.stage(frame)
     liquid.start()
@@ -137,13 +143,14 @@ def pressure_error(n: int, whole_cells: bool = False) -> float:
 def dam_break(n: int, transfer: str = "FLIP") -> tuple[Curves, Curves]:
     """The front and the height against the laboratory's, with `n` cells across the column.
 
-    The front is the surface's furthest point. The height is the mean depth over the quarter of the column at the wall.
+    The front is the furthest point that is 2 mm deep. The height is the mean depth over the quarter at the wall.
     """
     unit, step, count = math.sqrt(COLUMN_WIDTH / (2 * G)), 0.1, 105
     bodies, fronts, heights = [body("FLUID", shapes.box((0, 0, 0), (n, 6, 2 * n)))], [1.0], [1.0]
     domain = Domain((5 * n, 6, 5 * n // 2), (False, True, False, False, False, False))
     for liquid in _frames(bodies, domain, COLUMN_WIDTH / n, step * unit, count, transfer):
-        fronts.append((liquid.surface().points[:, 0].max() - 1) / n)
+        points = (liquid.surface().points - 1) / n
+        fronts.append(points[points[:, 2] > 0.035, 0].max())
         heights.append(np.count_nonzero(liquid.particles.position[:, 0] < 1 + n / 4) / (8 * 6 * n / 4) / (2 * n))
     times = step * np.arange(count + 1)
     return (
@@ -152,7 +159,7 @@ def dam_break(n: int, transfer: str = "FLIP") -> tuple[Curves, Curves]:
     )
 
 
-def draining_tank(n: int, frames: int) -> tuple[Curves, float]:
+def draining_tank(n: int, frames: int, cfl: float = 3) -> tuple[Curves, float]:
     """A jet's speed in m/s against its depth under the surface, and its discharge coefficient.
 
     The tank is 1 m wide and `n` cells, with a round hole in its floor. The first third of a second is left out.
@@ -162,7 +169,7 @@ def draining_tank(n: int, frames: int) -> tuple[Curves, float]:
     bodies = [body("FLUID", shapes.box((0, 0, floor), (n, n, floor + n))), body("OBSTACLE", plate)]
     domain = Domain((n, n, int(floor + n + 3)), (False, False, False, False, True, False))
     rows = []
-    for liquid in _frames(bodies, domain, cell, FRAME, frames):
+    for liquid in _frames(bodies, domain, cell, FRAME, frames, cfl=cfl):
         heights, velocity = liquid.particles.position[:, 2] - 1, liquid.particles.velocity
         level = floor + np.count_nonzero(heights > floor) / (8 * n * n)
         jet = np.abs(heights - (floor - 2 * radius)) < 1

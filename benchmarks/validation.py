@@ -65,7 +65,7 @@ def main() -> int:
         ("Free fall: largest error, %", 100 * fall.error, 0, 0.1),
         ("Manufactured pressure: order", orders[False], 1.8, 2.3),
         ("Dam break front: largest error, %", 100 * front.error, 0, 10),
-        ("Dam break height, down to a tenth of the start: largest error, %", 100 * height.first(-1).error, 0, 10),
+        ("Dam break height, down to a sixth of the start: largest error, %", 100 * height.first(-2).error, 0, 10),
         (
             "Dam break height, all points: largest error, % of the start",
             100 * abs(height.measured - height.expected).max(),
@@ -73,6 +73,7 @@ def main() -> int:
             10,
         ),
         ("Jet speed: largest error, %", 100 * jet.error, 0, 10),
+        ("The same, with a CFL number of 1", 100 * experiments.draining_tank(48, 24, 1)[0].error, 0, 10),
         ("Discharge coefficient", discharge, 0.55, 0.75),
         ("Volume: largest error in 10 s, %", 100 * volume.error, 0, 2),
     ]

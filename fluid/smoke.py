@@ -99,7 +99,6 @@ class Smoke(Simulation):
             outer, inner = (Spans.box(*round_busy(more, 0)) for more in (2, 0))
             for axis in range(3):
                 self._maccormack(self.velocity[axis : axis + 1], axis, outer, inner, 1.0, moved[axis : axis + 1])
-            outer, inner = (Spans.box(*round_busy(more, 1)) for more in (2, 0))
             box = tuple(map(slice, *round_busy(0, 1)))
             self._carried.fill(0)  # its ghosts are read
             for channel, rate in ((DENSITY, self.settings.dissipation), (TEMPERATURE, self.settings.cooling)):

@@ -18,11 +18,9 @@ class Spans(Extent):
     @staticmethod
     def box(start: Sequence[int] | Array, stop: Sequence[int] | Array) -> "Spans":
         (i, j, k), (nx, ny, nz) = map(int, start), (max(int(b - a), 0) for a, b in zip(start, stop, strict=True))
-        table = device.empty((nx, ny, 4), np.int32)
-        table[..., 0] = device.arange(i, i + nx)[:, None]
-        table[..., 1] = device.arange(j, j + ny)
-        table[..., 2], table[..., 3] = k, k + nz
-        return Spans(table.reshape(nx * ny, 4), nx * ny * nz, nz)
+        table = device.empty((nx * ny, 4), np.int32)
+        list_columns(nx * ny, (i, j, k, k + nz, ny), table)
+        return Spans(table, nx * ny * nz, nz)
 
     @staticmethod
     def inside(shape: tuple[int, ...], margin: int = 1) -> "Spans":
@@ -80,3 +78,12 @@ def staged_kernel(function: Callable[..., Any]) -> Kernel:
     Its extent's table is int32 (stages, 4): the first i, and one past the last i, j and k. j and k begin at 1.
     """
     return Kernel(function, Form.STAGED, 0, 0)
+
+
+@item_kernel()
+def list_columns(column: int, box: Array, table: Array) -> None:
+    """`box` is the first i, j and k, one past the last k, and how many j there are."""
+    table[column, 0] = box[0] + column // box[4]
+    table[column, 1] = box[1] + column % box[4]
+    table[column, 2] = box[2]
+    table[column, 3] = box[3]

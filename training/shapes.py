@@ -13,7 +13,7 @@ _SEGMENTS = 32
 
 def box(low: ArrayLike, high: ArrayLike) -> Mesh:
     corners = np.where(list(itertools.product((False, True), repeat=3)), high, low)
-    return corners, _triangles(
+    return corners, triangulated(
         np.array([[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]])
     )
 
@@ -26,7 +26,7 @@ def lathe(centre: ArrayLike, radii: ArrayLike, heights: ArrayLike) -> Mesh:
     ring = np.arange(len(radii) * _SEGMENTS).reshape(-1, _SEGMENTS)
     beside = np.roll(ring, -1, axis=1)
     quads = np.stack([ring[:-1], beside[:-1], beside[1:], ring[1:]], axis=-1)
-    return vertices.reshape(-1, 3) + np.asarray(centre), _triangles(quads.reshape(-1, 4))
+    return vertices.reshape(-1, 3) + np.asarray(centre), triangulated(quads.reshape(-1, 4))
 
 
 def ball(centre: ArrayLike, radius: float, stretch: ArrayLike = (1, 1, 1)) -> Mesh:
@@ -46,5 +46,5 @@ def joined(*meshes: Mesh) -> Mesh:
     )
 
 
-def _triangles(quads: Array) -> Array:
+def triangulated(quads: Array) -> Array:
     return np.concatenate([quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]])
