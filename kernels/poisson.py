@@ -31,7 +31,7 @@ def product(i: int, j: int, k: int, diagonal: Array, faces: Array, x: Array) -> 
 
 
 @inline
-def _count_neighbours(i: int, j: int, k: int, cells: Array, kind: int) -> float:
+def count_neighbours(i: int, j: int, k: int, cells: Array, kind: int) -> float:
     along_x = (cells[i - 1, j, k] == kind) * 1 + (cells[i + 1, j, k] == kind) * 1
     along_y = (cells[i, j - 1, k] == kind) * 1 + (cells[i, j + 1, k] == kind) * 1
     return f32(along_x + along_y + (cells[i, j, k - 1] == kind) * 1 + (cells[i, j, k + 1] == kind) * 1)
@@ -41,10 +41,10 @@ def _count_neighbours(i: int, j: int, k: int, cells: Array, kind: int) -> float:
 def assemble(i: int, j: int, k: int, cells: Array, diagonal: Array, excess: Array, unknowns: Array) -> None:
     """The paper's matrix. `excess` is the part of the diagonal that couples the cell to air."""
     fluid = f32(cells[i, j, k] == FLUID)
-    degree = fluid * (6.0 - _count_neighbours(i, j, k, cells, SOLID))
+    degree = fluid * (6.0 - count_neighbours(i, j, k, cells, SOLID))
     diagonal[i, j, k] = degree
     unknowns[i, j, k] = degree > 0.0
-    excess[i, j, k] = fluid * _count_neighbours(i, j, k, cells, AIR)
+    excess[i, j, k] = fluid * count_neighbours(i, j, k, cells, AIR)
 
 
 @inline
@@ -105,7 +105,7 @@ def soften(i: int, j: int, k: int, cells: Array, diagonal: Array, r: Array, x: A
     a Jacobi step.
     """
     own = max(diagonal[i, j, k], 1e-6)
-    ratio = min((6.0 - _count_neighbours(i, j, k, cells, SOLID)) / own, 1.0)
+    ratio = min((6.0 - count_neighbours(i, j, k, cells, SOLID)) / own, 1.0)
     x[i, j, k] = ratio * r[i, j, k] if is_input else ratio * x[i, j, k] + (1.0 - ratio) * r[i, j, k] / own
 
 

@@ -11,6 +11,7 @@ from .convolution import Convolutions
 from .image import Image
 from .matrix import coarser_shape
 from .model import Model, at_level
+from .slivers import Slivers
 from .system import System
 from .workspace import Workspace
 
@@ -66,10 +67,11 @@ class Network:
 
 
 class Softened:
-    """The network, for a system with a ghost-fluid surface. See `kernels.poisson.soften`."""
+    """The network, for a system with sub-cell boundaries. See `kernels.poisson.soften` and `kernels.slivers`."""
 
     def __init__(self, network: Network, system: System, workspace: Workspace) -> None:
         self._network, self._system = network, system
+        self._slivers = Slivers(system.matrix, system.cells, with_surface=True)
         self._input = workspace.zeros("softened", system.matrix.shape, system.matrix.spans)
 
     def apply(self, r: Array, x: Array) -> None:
@@ -77,6 +79,7 @@ class Softened:
         soften(*known, self._input, True)
         self._network.apply(self._input, x)
         soften(*known, x, False)
+        self._slivers.relax(r, x, 3)
 
 
 def _upsampled_spans(coarse_support: Array, shape: tuple[int, ...], exact: bool) -> Spans:

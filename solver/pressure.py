@@ -151,7 +151,7 @@ class PressureSolver:
                 self._preconditioner = vcycle(system, self._model or load_model(), workspace)
             elif self._name == "network":
                 network = Network.of(system, self._model or load_model(), workspace)
-                self._preconditioner = Softened(network, system, workspace) if system.has_ghost else network
+                self._preconditioner = Softened(network, system, workspace) if system.is_sub_cell else network
             elif self._name == "multigrid":
                 self._preconditioner = Cycle(system.matrix, multigrid.PLANS, workspace)
             else:

@@ -54,9 +54,8 @@ class System:
             faces, closure = workspace.zeros("faces", (3, *shape), spans), sub_cell.closure.reshape(-1)
             channels = tuple(axis * cells.size for axis in self.axes)
             poisson.assemble_weighted(spans, self.cells, closure, view, channels, diagonal, excess, unknowns, faces)
-        self.has_ghost = False
+        self.is_sub_cell = sub_cell is not None and not (sub_cell.closure is None and sub_cell.ghost is None)
         if sub_cell is not None and sub_cell.ghost is not None:
-            self.has_ghost = True
             poisson.add_ghost(spans, sub_cell.ghost.reshape(-1), view, diagonal, excess)
         self.matrix = Matrix(diagonal, faces, excess, unknowns, spans)
         self.regions = Regions(self.matrix)

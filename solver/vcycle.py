@@ -12,6 +12,7 @@ from ..kernels.language import Array
 from .cycle import Cycle
 from .model import Model
 from .plan import Plan
+from .slivers import Slivers
 from .system import System
 from .workspace import Workspace
 
@@ -19,17 +20,22 @@ from .workspace import Workspace
 class _Convolutions:
     def __init__(self, blocks: Array, system: System, workspace: Workspace) -> None:
         self._blocks, self._matrix = [tuple(block) for block in blocks.tolist()], system.matrix
+        self._slivers = Slivers(system.matrix, system.cells)
         self._nearby = workspace.empty("nearby", system.matrix.shape, np.uint16)
         smoothing.describe_windows(system.matrix.spans, system.cells, system.matrix.unknowns, self._nearby)
 
     def from_zero(self, b: Array, x: Array, scratch: Array) -> None:
         levels.divide(self._matrix.spans, self._matrix.diagonal, b, 1.0, scratch)
+        self._slivers.scale(scratch)
         smoothing.smooth(self._matrix.spans, self._nearby, self._blocks[0], scratch, False, x)
+        self._slivers.relax(b, x)
 
     def improve(self, b: Array, x: Array, scratch: Array) -> None:
         matrix = self._matrix
         levels.jacobi(matrix.spans, matrix.diagonal, matrix.faces, b, x, 0.0, 1.0, scratch)
+        self._slivers.scale(scratch)
         smoothing.smooth(matrix.spans, self._nearby, self._blocks[1], scratch, True, x)
+        self._slivers.relax(b, x)
 
 
 def vcycle(system: System, model: Model, workspace: Workspace) -> Cycle:

@@ -151,10 +151,19 @@ class VCycle(Learned):
         blocks = self.convolutions()[0]
         weights = (blocks[:, :12].reshape(4, 6) @ terms.flatten(1)).view(4, *air.shape).unbind()
 
-        def convolution(block: int) -> LinearMap:
-            return lambda x: weights[2 * block] * x + weights[2 * block + 1] * _neighbours(x, blocks[block, 12])
+        share = matrix.mask / (matrix.inverse * (6 - _neighbours(image[1], 0)).clamp(min=1)).clamp(min=1e-9)
+        slivers = (matrix.mask > 0) & (share < 0.999)
+        share = torch.where(slivers, share, 1)
 
-        return self._level(matrix, 0, [convolution(0)], [convolution(1)])
+        def convolution(block: int) -> list[LinearMap]:
+            def smooth(x: Tensor) -> Tensor:
+                return weights[2 * block] * x * share + weights[2 * block + 1] * _neighbours(
+                    x * share, blocks[block, 12]
+                )
+
+            return [smooth, slivers.mul] if slivers.any() else [smooth]
+
+        return self._level(matrix, 0, convolution(0), convolution(1))
 
     def _level(self, matrix: Matrix, level: int, before: list[LinearMap], after: list[LinearMap]) -> LinearMap:
         """A smoothing step adds its map of the residual over the diagonal."""
