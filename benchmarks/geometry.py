@@ -39,7 +39,7 @@ def voxelizing(triangles: int, resolution: int) -> dict[str, float]:
 
 
 def iterations(size: int) -> dict[str, list[int]]:
-    """To 1e-6 from zero, on the first sampled frame of each of the pressure benchmark's scenes, with sub-cell boundaries."""
+    """To 1e-6 from zero, on a frame of each of the pressure benchmark's scenes, with sub-cell boundaries."""
     counts: dict[str, list[int]] = {"vcycle": [], "network": [], "multigrid": []}
     for case in CUBES + DAMS:
         for problem in record(case.build(size), case.frames[:1]):

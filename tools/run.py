@@ -21,6 +21,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PYTHONS = ("3.11", "3.13")  # those of Blender 4.5 LTS and 5.2 LTS
+ON_BOTH = ("tests/gpu/test_nvrtc.py", "tests/gpu/test_agreement.py")  # they have different versions of CuPy
+ON_THE_NEWER_ALONE = ("batch", "command_line", "emitters", "geometry", "resume")  # to keep within half an hour
 
 
 def find_python(version: str) -> str | None:
@@ -74,11 +76,12 @@ def test(found: list[tuple[str, str]], options: list[str]) -> None:
     if len(found) == 1:
         run(python, "-m", "pytest", "tests", cwd=ROOT)
         return
-    # Most of the time is compiling, on one core, so the two Blenders are tested side by side.
-    command = [environment(*found[1], "blender,cuda,farm,test"), "-m", "pytest", "tests/blender", "tests/gpu"]
+    # Most of the time is spent on one core, so the two Blenders are tested side by side.
+    command = [environment(*found[1], "blender,cuda,farm,test"), "-m", "pytest", "tests/blender", *ON_BOTH]
+    rest = [f"--ignore=tests/blender/test_{name}.py" for name in ON_THE_NEWER_ALONE]
     with tempfile.TemporaryFile() as log:
         with subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log) as other:
-            status = subprocess.run([python, "-m", "pytest", "tests"], cwd=ROOT).returncode
+            status = subprocess.run([python, "-m", "pytest", "tests", *rest], cwd=ROOT).returncode
         log.seek(0)
         print(f"On Python {found[1][0]}:", flush=True)
         sys.stdout.buffer.write(log.read())
