@@ -14,7 +14,7 @@ MOST_CELLS = 2**31 - 1
 MOST_PARTICLES = 2_000_000_000
 MOST_TRIANGLES = 30_000_000  # in one object, with its instances
 MOST_FRAMES = 100_000
-BASE_MEMORY = 300_000_000  # bytes: Python and the libraries
+BASE_MEMORY = {"LIQUID": 355_000_000, "SMOKE": 205_000_000}  # bytes: Python and the libraries
 _DOUBT = 0.7  # a bake is refused only if this share of the estimate of its disk would not fit
 
 
@@ -29,7 +29,6 @@ class Contents:
     area: float = 0.0  # and their surface
     delivered: float = 0.0  # the volume that inflows add by the end
     speed: float = 0.0  # the fastest emitter's
-    has_inflow: bool = False
     obstacles: float = 0.0  # the volume of their boxes
     obstacles_move: bool = False
 
@@ -56,15 +55,17 @@ def _liquid(physics: Physics, contents: Contents) -> Estimate:
     particle = 16 + 4 * columns
     floor = inside / physics.cells[2]
     settled = 2 * min(floor, mean) + 4 * mean / math.sqrt(floor)
+    if contents.obstacles * n**3 > last:  # they could hold it
+        settled = min(settled, 10 * mean ** (2 / 3))
     time = contents.seconds * math.sqrt(contents.gravity)
     spread = min(time / 1.5, 1.0)
     area = (1 - spread) * contents.area * n**2 + spread * 1.3 * settled
     quads = area * physics.settings.get("surface_detail", 2) ** 2 * ("surface" in physics.outputs)
     frame = 1500 + 31 * quads + ("particles" in physics.outputs) * 8 * mean * 31
     frame += ("volume" in physics.outputs) * 13 * (mean + 2 * area)
-    checkpoints = min(KEPT, 1 + contents.frames * mean / 4e5) * (8 * last * particle + 8 * cells)
-    memory = BASE_MEMORY + (110 + 26 * bool(contents.obstacles) + 26 * contents.obstacles_move) * cells
-    memory += 8 * last * 2 * particle + 130 * last + 250 * quads
+    checkpoints = _checkpoints(contents, mean / 2.2e5) * (8 * last * particle + 8 * cells)
+    memory = BASE_MEMORY["LIQUID"] + (30 + 12 * bool(contents.obstacles) + 26 * contents.obstacles_move) * cells
+    memory += 90 * min((2 + 3 * spread) * last, cells) + 8 * last * 2 * particle + 250 * quads
     return Estimate(int(memory), int(contents.frames * frame + checkpoints), int(8 * last))
 
 
@@ -75,9 +76,14 @@ def _smoke(physics: Physics, contents: Contents) -> Estimate:
     most = inside * (0.5 if any(physics.open_sides) else 1)
     ways = (rise * contents.seconds * (step + 0.5) / 16 for step in range(16))
     mean = sum(min(n**3 * (width**3 + width**2 * way + 0.05 * way**3), most) for way in ways) / 16
-    checkpoints = min(KEPT, 1 + contents.frames * cells / 3e6) * 24 * cells
-    memory = BASE_MEMORY + (190 + 50 * bool(contents.obstacles) + 26 * contents.obstacles_move) * cells
+    checkpoints = _checkpoints(contents, cells / 3.5e6) * 24 * cells
+    memory = BASE_MEMORY["SMOKE"] + (160 + 50 * bool(contents.obstacles) + 26 * contents.obstacles_move) * cells
     return Estimate(int(memory), int(contents.frames * (3000 + 20 * mean) + checkpoints), 0)
+
+
+def _checkpoints(contents: Contents, frame_seconds: float) -> float:
+    """How many are left at the end. A short bake has no time for all."""
+    return min(KEPT, 1 + contents.frames * frame_seconds / 6, 1.5 + contents.frames / 12)
 
 
 def check(domain: str, physics: Physics, contents: Contents, free_disk: float = math.inf) -> Estimate:

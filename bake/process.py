@@ -20,7 +20,7 @@ def shot_lock(blend: Path) -> Path:
 
 
 class Worker:
-    """Runs a task of `worker.TASKS` on the job in `folder`, or "doctor" or "compile", which need no job.
+    """Runs a task of `worker.TASKS` on the job in `folder`, or "doctor" or "compile …", which need no job.
 
     It holds the worker's standard input open, and the worker stops when that closes. So a worker never
     outlives its Blender, however that ends.

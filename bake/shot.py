@@ -76,7 +76,8 @@ class Shot:
 
     def _flow(self, pose: Pose) -> Flow:
         normal_speed = pose.flow["normal_speed"] / self.job.physics.metres / float(self.cell.mean())
-        return Flow(**pose.flow | {"velocity": self._in_cells(pose.flow["velocity"]), "normal_speed": normal_speed})
+        speeds: dict[str, Any] = {"velocity": self._in_cells(pose.flow["velocity"]), "normal_speed": normal_speed}
+        return Flow(**pose.flow | speeds)
 
     def _on_grid(self, matrix: list[list[float]]) -> Any:
         return (np.array(matrix) - np.outer(self.origin, [0, 0, 0, 1])) / self.cell[:, None]

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
+from ..fluid.bodies import Domain, Frame
+from ..fluid.liquid import Liquid, LiquidSettings
+from ..fluid.simulation import Stepping
 from ..kernels import cpu, device
 from ..kernels.cells import FLUID, SOLID
 from ..kernels.cuda_driver import DeviceError
@@ -27,8 +30,8 @@ from .shot import Shot
 class _CompileNotice(event.Listener):
     """Numba compiles on one core. So at the first kernel, a second process starts on the solver's, which come later."""
 
-    def __init__(self, report: Reporter, helper_folder: Path | None) -> None:
-        self._report, self._helper_folder = report, helper_folder
+    def __init__(self, report: Reporter, helper_folder: Path | None, kind: str) -> None:
+        self._report, self._helper_folder, self._kind = report, helper_folder, kind
         self._helper: Worker | None = None  # it stops when this process does
 
     def on_start(self, started: Any) -> None:
@@ -36,14 +39,16 @@ class _CompileNotice(event.Listener):
             self._report(compiling=True)
             if self._helper is None and self._helper_folder is not None:
                 self._helper_folder.mkdir(exist_ok=True)
-                self._helper = Worker("compile", self._helper_folder, 0, sys.path)
+                self._helper = Worker(f"compile {self._kind}", self._helper_folder, 0, sys.path)
 
     def on_end(self, ended: Any) -> None:
         pass
 
 
 def _choose_device(job: Job) -> tuple[device.Device, str]:
-    return choose(job.machine.device, estimate(job.physics, Contents()).memory - BASE_MEMORY)
+    # A GPU holds every grid whole, and the CPU only the pages that the liquid has touched.
+    least = estimate(job.physics, Contents()).memory - BASE_MEMORY[job.physics.kind]
+    return choose(job.machine.device, least * (3 if job.physics.kind == "LIQUID" else 1))
 
 
 def _check(shot: Shot, report: Reporter, folder: Path) -> None:
@@ -95,18 +100,30 @@ def _compile_solver() -> None:
         solver.solve(rhs, np.zeros_like(rhs), 0.1, guess=rhs)
 
 
+def _compile_liquid() -> None:
+    """Take a step with no particles."""
+    liquid = Liquid(Domain((4, 4, 4), (False,) * 6), Stepping(3, 1, 0.1), PressureSolver(None), LiquidSettings())
+    liquid.stage(frame := Frame((), 1.0, (0.0, 0.0, -1.0)))
+    liquid.start()
+    liquid.advance(frame)
+
+
 TASKS = {"check": _check, "voxelize": _voxelize, "bake": _bake}
 
 
 def main(task: str, folder: Path) -> None:
-    if task == "compile":
+    if task.startswith("compile"):
         _compile_solver()
+        if task.endswith("LIQUID"):
+            _compile_liquid()
         return
     report = Reporter(folder)
     try:
         job = Job.load(folder)
         has_help = task == "bake" and job.machine.threads != 1 and (os.cpu_count() or 1) > 1
-        event.register("numba:compile", _CompileNotice(report, folder / "helper" if has_help else None))
+        event.register(
+            "numba:compile", _CompileNotice(report, folder / "helper" if has_help else None, job.physics.kind)
+        )
         cpu.set_threads(job.machine.threads)
         TASKS[task](Shot(job, folder), report, folder)
     except (BakeError, DeviceError, ModelError) as error:

@@ -88,7 +88,7 @@ def _scaling(bench: Bench, base: int, frames: int) -> Iterator[Check]:
         runs = (bench(Run("Tailrace", scene, base, 2 * _SHORT, threads=n))["rows"][2:] for n in (1, 2))
         one, two = (sum(row["seconds"] for row in rows) for rows in runs)
         yield f"{scene}: two threads over one", one / two, "at least", 1.7
-        yield f"{scene}: serial share by Amdahl's law, %", 100 * (2 * two / one - 1), "at most", 100 / 16
+        yield f"{scene}: serial share by Amdahl's law, %", 100 * max(2 * two / one - 1, 0), "at most", 100 / 16
     with tempfile.TemporaryDirectory() as empty:
         yield (
             "First bake with nothing compiled, s",

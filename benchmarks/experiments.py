@@ -123,7 +123,7 @@ def pressure_error(n: int, whole_cells: bool = False) -> float:
     domain = Domain((n, n, n), _CLOSED, whole_cells)
     scenery = Scenery(domain)
     scenery.begin_frame([body("OBSTACLE", _tilted(shapes.box((-n, -n, -n), (n, n, 0)), angle, centre - 1))], 1.0)
-    centres = np.stack(np.indices(domain.shape), axis=-1) + 0.5
+    centres = np.moveaxis(np.indices(domain.shape), 0, -1) + 0.5
     level = (radius - np.linalg.norm(centres - centre, axis=-1)).astype(np.float32)
     cells = np.where(scenery.walls.terrain == SOLID, SOLID, np.where(level > 0.01, FLUID, AIR)).astype(np.uint8)
     velocity = np.empty((3, *domain.shape), np.float32)

@@ -72,5 +72,5 @@ def way_into(points: Array, direction: Array, shape: tuple[int, ...]) -> Array:
 
 def _z_order(points: Array) -> Array:
     lattice = ((points - points.min(axis=0)) * (1023 / max(np.ptp(points, axis=0).max(), 1e-30))).astype(np.int64)
-    codes: Array = sum(((lattice >> bit & 1) << (3 * bit + np.arange(3))).sum(axis=1) for bit in range(10))
+    codes: Array = np.sum([((lattice >> bit & 1) << (3 * bit + np.arange(3))).sum(axis=1) for bit in range(10)], axis=0)
     return codes

@@ -27,7 +27,8 @@ class Projection:
         self.rhs, self.pressure, self._spare, self._ghost = (device.zeros(domain.shape) for _ in range(4))
         self.depth = device.full((3, *domain.shape), kernels.UNKNOWN, np.uint8)
         self._spare_faces = nothing()
-        self._pressure_box, self._spare_box = WHOLE, (slice(0),) * 3  # outside which each is zero
+        self._pressure_box: Box = WHOLE  # outside it, the pressure is zero
+        self._spare_box: Box = (slice(0),) * 3
         self.is_recording = False
         self.recorded: dict[str, Array] = {}  # the last system, on the host: `cells`, `rhs`, and a `SubCell`'s fields
 
@@ -61,9 +62,8 @@ class Projection:
         self.pressure, self._spare = self._spare, self.pressure
         self._pressure_box, self._spare_box = self._spare_box, self._pressure_box
         convergence = self.solver.solve(self.rhs, self.pressure, self.tolerance, guess=self._spare)
-        if (
-            separates and (vented := self.vented()).size
-        ):  # no air can get into sealed liquid, so none of it is in suction
+        if separates and (vented := self.vented()).size:
+            # No air can get into sealed liquid, so none of it is in suction.
             box, lift = self._box, np.float32(1e-6) - self.pressure[self._box].min()
             self.pressure[box] += (self.cells[box] == FLUID) * (1 - vented[box]) * lift
         self._subtract_gradient(faces, self.pressure, separates, velocity)

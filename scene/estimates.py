@@ -24,7 +24,7 @@ def contents_of(context: Any, domain: Any, physics: Physics, depsgraph: Any) -> 
     gravity = float(np.linalg.norm(scene.gravity)) * scene.use_gravity * per_metre
     to_domain, extent = np.linalg.inv(domains.space_of(domain.evaluated_get(depsgraph))), np.divide(physics.size, side)
     totals = dict.fromkeys(("filled", "area", "delivered", "obstacles"), 0.0)
-    speed, has_inflow, moves = 0.0, False, False
+    speed, moves = 0.0, False
     for obj in domains.members(context, domain):
         role, evaluated = obj.tailrace.role, obj.evaluated_get(depsgraph)
         matrix = to_domain @ np.array(evaluated.matrix_world)
@@ -49,7 +49,6 @@ def contents_of(context: Any, domain: Any, physics: Physics, depsgraph: Any) -> 
         along = np.abs(_keyed(obj, "tailrace.flow.normal_speed", moments)[:, 0]) * per_metre
         speed = max(speed, float((np.linalg.norm(velocities, axis=1) + along).max()))
         if role == "INFLOW":
-            has_inflow = True
             rates = np.abs(velocities @ areas.T).sum(axis=1) / (2 if volume > 1e-3 * area**1.5 else 1) + along * area
             if not rates.any():  # it pours
                 rates += area / 6 * math.sqrt(2 * gravity * volume ** (1 / 3))
@@ -61,9 +60,7 @@ def contents_of(context: Any, domain: Any, physics: Physics, depsgraph: Any) -> 
     if is_drained:  # what has been there for longer than a few falls through the domain has most likely left
         totals["delivered"] *= min(3 / max(math.sqrt(gravity) * steps.sum(), 1e-9), 1)
     numbers = {name: float(np.nan_to_num(value, posinf=1e30)) for name, value in totals.items()}
-    return Contents(
-        frames, float(steps.sum()), gravity, speed=speed, has_inflow=has_inflow, obstacles_move=moves, **numbers
-    )
+    return Contents(frames, float(steps.sum()), gravity, speed=speed, obstacles_move=moves, **numbers)
 
 
 def _keyed(obj: Any, path: str, frames: Any) -> Any:

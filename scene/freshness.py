@@ -42,7 +42,8 @@ def changes(context: Any, domain: Any, depsgraph: Any) -> list[str]:
     is_baked_frame = 0 <= index < baked.frames and not context.scene.frame_subframe
     evaluated = domain.evaluated_get(depsgraph)
     to_domain = np.linalg.inv(domains.space_of(evaluated))
-    fixed, timed = {}, {}
+    fixed: dict[str, str] = {}
+    timed: dict[str, Any] = {}
     if domain.visible_get():
         fixed = fingerprint.settings_of(export.physics_of(context.scene, domain, depsgraph))
         if is_baked_frame or len(baked.timed.get(fingerprint.MOMENTS, "")) == 1:

@@ -90,11 +90,17 @@ def _bake_into(path: Path, name: str, machine: Machine, resume: bool, frame: int
         for domain in domains.find_domains(bpy.context, name):
             check_scene(bpy.context, domain, machine)
         _save(path)  # first, so that "//" means its folder, and the shot's own cache is left alone
-    saves: list[None] = []
+    has_delivered = False
+
+    def on_first_frame() -> None:
+        nonlocal has_delivered
+        has_delivered = True
+        _save(path)
+
     try:
-        warnings = baking.run(bpy.context, name, machine, resume, lambda: saves.append(_save(path)))
+        warnings = baking.run(bpy.context, name, machine, resume, on_first_frame)
     except BaseException:
-        if saves:
+        if has_delivered:
             _save(path)
         raise
     if bpy.app.autoexec_fail:

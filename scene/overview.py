@@ -21,7 +21,7 @@ class Overview:
     can_resume: bool = False
 
 
-_known: dict[int, Overview] = {}
+_known: dict[str, Overview] = {}
 _rows: dict[tuple[Any, int], list[statistics.Row]] = {}
 
 
@@ -31,8 +31,8 @@ def forget() -> None:
 
 def of(context: Any, domain: Any) -> Overview:
     depsgraph = bpy.context.evaluated_depsgraph_get()  # first, as a pending edit makes us forget
-    if domain.session_uid not in _known:
-        _known[domain.session_uid] = found = Overview()
+    if domain.name_full not in _known:
+        _known[domain.name_full] = found = Overview()
         settings, folder = domain.tailrace.domain, caches.folder_of(domain)
         is_unfinished = 0 < settings.baked_frames <= settings.frame_end - settings.frame_start
         with contextlib.suppress(BakeError, OSError, np.linalg.LinAlgError):  # Bake says what is wrong
@@ -51,7 +51,7 @@ def of(context: Any, domain: Any) -> Overview:
                 limits.check(domain.name, physics, contents)
             except BakeError as error:
                 found.refusal = str(error)
-    return _known[domain.session_uid]
+    return _known[domain.name_full]
 
 
 def figures(domain: Any, frame: int) -> dict[str, str]:

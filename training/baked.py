@@ -33,7 +33,8 @@ def body(role: str, mesh: shapes.Mesh, travel: Any = None, name: str = "", frict
     """A body from a mesh whose coordinates begin at the domain's corner. It, or each vertex, moves by `travel`."""
     own, matrix = Mesh(mesh[0].astype(np.float32), np.ascontiguousarray(mesh[1], np.int32)), np.eye(3, 4)
     matrix[:, 3] = 1
-    flow, motion = Flow(**emits), {}
+    flow = Flow(**emits)
+    motion: dict[str, Any] = {}
     if np.ndim(travel) == 1:
         motion = {"next_matrix": matrix + np.outer(travel, [0, 0, 0, 1])}
     elif travel is not None:
