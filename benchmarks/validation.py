@@ -73,7 +73,7 @@ def main() -> int:
             10,
         ),
         ("Jet speed: largest error, %", 100 * jet.error, 0, 10),
-        ("The same, with a CFL number of 1", 100 * experiments.draining_tank(48, 24, 1)[0].error, 0, 10),
+        ("The same, with a CFL number of 1", 100 * experiments.draining_tank(48, 12, 1)[0].error, 0, 10),
         ("Discharge coefficient", discharge, 0.55, 0.75),
         ("Volume: largest error in 10 s, %", 100 * volume.error, 0, 2),
     ]
