@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels import device
 from ..kernels import emission as kernels
+from ..kernels.cells import AIR, DRAIN
 from ..kernels.language import Array, Vector
 from ..kernels.launch import Spans
 from ..kernels.particles import PER_CELL
@@ -18,6 +19,8 @@ from .particles import Particles
 from .projection import Projection
 from .scenery import Scenery
 from .walls import nothing
+
+_NEARLY_FULL = 0.8
 
 
 @dataclass(frozen=True)
@@ -68,28 +71,47 @@ class Emission:
             self.running[index] = is_running and is_carried
 
     def release(self, share: float, dt: float, gravity: Vector, velocity: Array) -> list[Births]:
-        """Begin the substep that ends at `share`: hold the `velocity` in each inflow, and make its particles."""
-        scenery, projection, births = self._scenery, self._projection, []
+        """Begin the substep that ends at `share`: make each inflow's particles, and hold the `velocity` in it."""
+        scenery, births = self._scenery, []
         for index, body in enumerate(self._inflows()):
             if body.pours or not body.flow.is_on or (field := scenery.fields.of(body, scenery.share)) is None:
                 continue
+            rows, normal_speed = self._plan(index, body, share, dt)
+            if len(rows):
+                new, is_blocked = self._bear(body, field, rows, normal_speed, gravity, dt)
+                births.append(new)
+                if is_blocked:
+                    self.blocked.add(body.name)
+                    continue
             if self._carries(body):
                 cells = Spans.inside(tuple((np.subtract(field.stop, field.start) + 1).tolist()), 0)
                 speed = tuple(self._velocity(body, (scenery.share + share) / 2).tolist())
                 kernels.hold_faces(cells, field.values, field.start, speed, velocity)
-            rows, normal_speed = self._plan(index, body, share, dt)
-            if not len(rows):
-                continue
-            if not self._sources.size:
-                self._sources = device.zeros(projection.cells.shape, np.int32)
-            new = Births(*(device.empty((len(rows), 3)) for _ in range(3)))
-            room = scenery.walls.terrain, scenery.walls.distance, projection.cells, projection.vented()
-            jet = normal_speed, scenery.fields.is_solid(body), gravity, dt
-            made = new.position, new.velocity, new.moves, self._sources.reshape(-1)
-            if kernels.release(len(rows), device.upload(rows), field.values, field.start, *room, *jet, *made):
-                self.blocked.add(body.name)
-            births.append(new)
         return births
+
+    def _bear(
+        self, body: Body, field: Field, rows: Array, normal_speed: float, gravity: Vector, dt: float
+    ) -> tuple[Births, bool]:
+        """Also says whether any found no room."""
+        walls, cells, vented = self._scenery.walls, self._projection.cells, self._vented()
+        if not self._sources.size:
+            self._sources = device.zeros(cells.shape, np.int32)
+        new, held_back = Births(*(device.empty((len(rows), 3)) for _ in range(3))), device.empty(1, np.float64)
+        room = field.values, field.start, walls.terrain, walls.distance, cells, vented
+        jet = normal_speed, self._scenery.fields.is_solid(body), gravity, dt
+        made = new.position, new.velocity, new.moves, self._sources.reshape(-1)
+        kernels.release.into(held_back, len(rows), device.upload(rows), *room, *jet, *made)
+        return new, bool(vented.size and device.download(held_back)[0])
+
+    def _vented(self) -> Array:
+        """As the projection's. But a last few bubbles in a full domain are no vent: all the flow would rush at them."""
+        cells = self._projection.cells
+        is_nearly_full = self._particles.count > _NEARLY_FULL * PER_CELL * math.prod(size - 2 for size in cells.shape)
+        if is_nearly_full:
+            is_undrained = (self._scenery.walls.terrain != DRAIN).all()
+            if device.download(is_undrained & ((cells == AIR).sum() < 0.1 * cells.size ** (2 / 3))):
+                return device.zeros(cells.shape)
+        return self._projection.vented()
 
     def make_room(self, fluid: Spans, dt: float) -> None:
         """Add the particles that `release` made within the liquid to the projection's right-hand side."""

@@ -51,4 +51,4 @@ def test_only_new_particles_go_up_and_only_numbers_come_down(emulated, make, mos
     assert max(counts.read_backs) <= 8 * 3 * 26
     if not moves:
         assert len(counts.read_backs) - solve.iterations <= most_read_backs
-        assert counts.launches.total() - 14 * solve.iterations <= most_launches
+        assert counts.launches.total() - (14 + 6) * solve.iterations <= most_launches  # 6 are for the cut cells
