@@ -116,7 +116,7 @@ def shut_faces(i: int, j: int, k: int, walls: Array, closure: Array) -> None:
             c = _corner(walls, i, j, k, u + v)
             d = _corner(walls, i, j, k, v)
             gap = _open_triangle(a, b, c) + _open_triangle(a, d, c) + _open_triangle(b, a, d) + _open_triangle(b, c, d)
-            steps = i32(0.25 * f32(SHUT) * gap + 0.5)
+            steps = i32(gap * 0.25 * f32(SHUT) + 0.5)
             shut = SHUT - steps * (steps >= _SLIT)
         closure[axis, i, j, k] = u8(shut)
 
