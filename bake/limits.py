@@ -1,5 +1,6 @@
 """What a bake will need, and the refusal of one that cannot fit, before any work."""
 
+import bisect
 import dataclasses
 import math
 from dataclasses import dataclass
@@ -90,16 +91,13 @@ def check(domain: str, physics: Physics, contents: Contents, free_disk: float = 
     """Raises if the bake cannot fit, with the highest resolution that would."""
     resolution = max(physics.cells)
     if fault := _fault(physics, contents, free_disk):
-        low, high = 0, min(resolution, MOST_RESOLUTION + 1)
-        while high - low > 1:
-            middle = (low + high) // 2
-            cells = [max(round(count * middle / resolution), 1) for count in physics.cells]
-            low, high = (
-                (low, middle)
-                if _fault(dataclasses.replace(physics, cells=cells), contents, free_disk)
-                else (middle, high)
-            )
-        remedy = f"Lower the resolution to {low} or less." if low else "No resolution would fit, so make some room."
+
+        def fails(lower: int) -> bool:
+            cells = [max(round(count * lower / resolution), 1) for count in physics.cells]
+            return bool(_fault(dataclasses.replace(physics, cells=cells), contents, free_disk))
+
+        best = bisect.bisect_left(range(1, min(resolution, MOST_RESOLUTION + 1)), True, key=fails)
+        remedy = f"Lower the resolution to {best} or less." if best else "No resolution would fit, so make some room."
         raise BakeError(f'"{domain}" at resolution {resolution} {fault} {remedy}')
     return estimate(physics, contents)
 

@@ -6,7 +6,7 @@ from .launch import cell_kernel, item_kernel
 from .pairs import pair_at
 from .particles import GONE
 from .projection import UNKNOWN
-from .sampling import clamp, interpolate, length, velocity_at, with_gradient
+from .sampling import clamp, component, interpolate, length, velocity_at, with_gradient
 from .walls import opening
 
 GAP = 0.02  # cells between a stopped point and an obstacle
@@ -191,11 +191,6 @@ def _face_centre(terrain: Array, axis: int, i: int, j: int, k: int) -> Vector:
     return within(terrain, f32(i) + 0.5 * f32(axis != 0), f32(j) + 0.5 * f32(axis != 1), f32(k) + 0.5 * f32(axis != 2))
 
 
-@inline
-def _component(axis: int, x: float, y: float, z: float) -> float:
-    return x if axis == 0 else (y if axis == 1 else z)
-
-
 @cell_kernel(cost=6)
 def confine(
     i: int,
@@ -225,7 +220,7 @@ def confine(
     x, y, z = _face_centre(terrain, axis, i, j, k)
     wall_u, wall_v, wall_w = _wall_velocity(walls, still, motion, x, y, z)
     if depth[axis, i, j, k] == UNKNOWN:
-        out[axis, i, j, k] = _component(axis, wall_u, wall_v, wall_w)
+        out[axis, i, j, k] = component(axis, wall_u, wall_v, wall_w)
     elif depth[axis, i, j, k] != 0:
         _distance, nx, ny, nz = with_gradient(walls, 0, x, y, z)
         slope = max(length(nx, ny, nz), 0.05)
@@ -247,7 +242,7 @@ def confine(
                 wanted = max(
                     (u + kick[0] - wall_u) * nx + (v + kick[1] - wall_v) * ny + (w + kick[2] - wall_w) * nz, 0.0
                 )
-        out[axis, i, j, k] += (wanted - leaving) * _component(axis, nx, ny, nz)
+        out[axis, i, j, k] += (wanted - leaving) * component(axis, nx, ny, nz)
 
 
 @cell_kernel(cost=6)
@@ -278,4 +273,4 @@ def rub(
     v -= wall_v + across * ny
     w -= wall_w + across * nz
     loss = drags[i, j, k] * clamp(1.5 - distance, 0.0, 1.0) * sqrt(u * u + v * v + w * w) * dt
-    out[axis, i, j, k] -= _component(axis, u, v, w) * loss / (1.0 + loss)
+    out[axis, i, j, k] -= component(axis, u, v, w) * loss / (1.0 + loss)

@@ -6,7 +6,7 @@ key wins, whatever the order in which triangles come.
 
 from .language import Array, Vector, atomic_min, f32, floor, i32, inline, sqrt
 from .launch import cell_kernel, item_kernel
-from .sampling import clamp, interpolate_within
+from .sampling import clamp, component, interpolate_within
 from .voxels import SEEN_INSIDE
 
 NO_KEY = 2**31 - 1
@@ -97,11 +97,6 @@ def _between(low: float, high: float, count: int) -> tuple[int, int]:
     return i32(clamp(floor(low) + 1.0, 0.0, f32(count))), i32(clamp(floor(high) + 1.0, 0.0, f32(count)))
 
 
-@inline
-def _pick(axis: int, x: float, y: float, z: float) -> float:
-    return x if axis == 0 else (y if axis == 1 else z)
-
-
 @item_kernel(cost=600)
 def find_nearest(
     item: int,
@@ -127,10 +122,10 @@ def find_nearest(
     size = max(high_u - low_u, high_v - low_v)
     lot = f32((triangle & 65535) * 25033 & 65535) / 65536.0
     reach = band if size * size >= _TINY * lot else min(band, _CLOSE)
-    facing = _pick(w, nx, ny, nz)
+    facing = component(w, nx, ny, nz)
     is_flat = abs(facing) > 0.5  # a triangle with no area has no plane to keep near
-    slope_u = _pick(u, nx, ny, nz) / facing if is_flat else 0.0
-    slope_v = _pick(v, nx, ny, nz) / facing if is_flat else 0.0
+    slope_u = component(u, nx, ny, nz) / facing if is_flat else 0.0
+    slope_v = component(v, nx, ny, nz) / facing if is_flat else 0.0
     thickness = reach / abs(facing) if is_flat else 1e9
     a = triangles[triangle, 0]
     first_u, stop_u = _between(low_u - reach, high_u + reach, samples[u])
@@ -149,9 +144,9 @@ def find_nearest(
                 sample = m * strides[u] + n * strides[v] + o * strides[w]
                 best = min(f32((keys[sample] >> bits) + 2) / steps, reach)
                 if off_u * off_u + off_v * off_v + off_w * off_w < best * best:
-                    x = _pick(w, f32(o), f32(n), f32(m))
-                    y = _pick(w, f32(m), f32(o), f32(n))
-                    z = _pick(w, f32(n), f32(m), f32(o))
+                    x = component(w, f32(o), f32(n), f32(m))
+                    y = component(w, f32(m), f32(o), f32(n))
+                    z = component(w, f32(n), f32(m), f32(o))
                     _b, _c, squared = _nearest(points, triangles, triangle, x, y, z)
                     key = i32((i32(min(sqrt(squared), reach) * steps) << bits) | triangle)
                     if squared < reach * reach and key < keys[sample]:

@@ -81,6 +81,11 @@ def with_gradient(grid: Array, channel: int, x: float, y: float, z: float) -> tu
 
 
 @inline
+def component(axis: int, x: float, y: float, z: float) -> float:
+    return x if axis == 0 else (y if axis == 1 else z)
+
+
+@inline
 def length(x: float, y: float, z: float) -> float:
     """Never zero, so that it can be divided by."""
     return sqrt(x * x + y * y + z * z + 1e-20)

@@ -9,7 +9,7 @@ from .cells import AIR, FLUID, SOLID
 from .emission import block_coverage, outwards
 from .language import Array, Vector, f32, i32, inline, sqrt
 from .launch import cell_kernel
-from .sampling import centre_node, centre_velocity, clamp, face_node, interpolate, slide, velocity_at
+from .sampling import centre_node, centre_velocity, clamp, component, face_node, interpolate, slide, velocity_at
 
 CENTRED = 3
 DENSITY, TEMPERATURE = 0, 1
@@ -250,7 +250,7 @@ def emit_smoke(
             if normal_speed != 0.0:
                 x = f32(a) + 0.5 * f32(axis != 0)
                 nx, ny, nz = outwards(emitter, start, x, f32(b) + 0.5 * f32(axis != 1), f32(c) + 0.5 * f32(axis != 2))
-                speed += normal_speed * (nx if axis == 0 else (ny if axis == 1 else nz))
+                speed += normal_speed * component(axis, nx, ny, nz)
             velocity[axis, a, b, c] += (share + below - share * below) * (speed - velocity[axis, a, b, c])
 
 
