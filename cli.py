@@ -19,6 +19,7 @@ from .bake.errors import BakeError
 from .bake.process import WATCH_STDIN, Worker
 
 _INTERRUPTED = 130
+_EXAMPLES = ("dam_break", "plume", "wave", "honey", "drops", "campfire")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -75,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("demo", "Build, bake and render an example. Leaves the .blend file, its cache and a PNG.", _demo)
     add("--output", type=Path, default=Path("tailrace-demo"), metavar="DIR", help="the folder (default: %(default)s)")
-    add("--example", choices=("dam_break", "plume"), default="dam_break", help="the scene (default: %(default)s)")
+    add("--example", choices=_EXAMPLES, default="dam_break", help="the scene (default: %(default)s)")
     add("--resolution", type=_at_least(1), metavar="N", help="cells along the longest side")
     add("--mesh", type=Path, metavar="FILE.obj", help="an obstacle in place of Suzanne")
 
@@ -116,6 +117,7 @@ def _add_shared_options(add: Callable[..., Any]) -> None:
     add("--model", type=Path, metavar="FILE", help="a model file, in place of the one in the preferences")
     add("--device", choices=("auto", "cpu", "cuda"), help="in place of the one in the preferences")
     add("--threads", type=_at_least(0), metavar="N", help="processor threads; 0 for all")
+    add("--from-mantaflow", action="store_true", help="first turn the Fluid modifiers into Tailrace roles")
     add("--enable-autoexec", action="store_true", help="trust the file, and let it run its scripts and Python drivers")
 
 
@@ -200,6 +202,8 @@ def _bake(options: argparse.Namespace) -> None:
     if os.environ.pop(WATCH_STDIN, ""):
         leave_with_parent()
     headless.open_shot(options.shot, options.enable_autoexec)
+    if options.from_mantaflow:
+        headless.convert()
     headless.override(options.domain, _changes(options), options.cache_name)
     if options.estimate:
         headless.print_estimates(options.domain, machine)
@@ -226,6 +230,7 @@ def _batch(options: argparse.Namespace) -> None:
     flags = [f"--{name}={value}" for name, value in passed.items() if value] + [
         "--enable-autoexec"
     ] * options.enable_autoexec
+    flags += ["--from-mantaflow"] * options.from_mantaflow
     flags += [f"--set={name}={value}" for name, value in changes.items()]
     tasks, outcomes = batch.plan(options.shots, varied, options.output), {}
     for outcome in batch.run(tasks, flags, options.scheduler, options.workers, options.threads):

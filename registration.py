@@ -1,6 +1,7 @@
 """Everything that Tailrace adds to Blender."""
 
 import atexit
+from pathlib import Path
 from typing import Any
 
 import bpy
@@ -8,7 +9,8 @@ import bpy
 from . import cli, operators, panels
 from .scene import baking, caches, examination, overview, preferences, properties
 
-_CLASSES = (*properties.CLASSES, preferences.Preferences, *operators.CLASSES, *panels.CLASSES)
+_CLASSES = (*properties.CLASSES, preferences.Preferences, *operators.CLASSES, *panels.MENUS, *panels.CLASSES)
+_ROOT = str(Path(__file__).parent)
 _commands: list[Any] = []
 
 
@@ -58,6 +60,7 @@ def register() -> None:
     for event, handler in _HANDLERS.items():
         getattr(bpy.app.handlers, event, []).append(bpy.app.handlers.persistent(handler))
     if bpy.app.version >= (4, 2):  # tools/screenshots.py runs in Debian's older Blender
+        bpy.utils.register_preset_path(_ROOT)
         _commands.append(bpy.utils.register_cli_command("tailrace", cli.main))
         if bpy.app.module:  # it crashes on exit if a command is still registered
             atexit.register(unregister)
@@ -70,6 +73,7 @@ def unregister() -> None:
     baking.cancel()
     examination.stop()
     while _commands:
+        bpy.utils.unregister_preset_path(_ROOT)
         bpy.utils.unregister_cli_command(_commands.pop())
     for event, handler in _HANDLERS.items():
         getattr(bpy.app.handlers, event, [handler]).remove(handler)

@@ -18,7 +18,7 @@ from .fingerprint import Fingerprint
 
 FORMAT = "tailrace-cache"
 VERSION = 1
-OUTPUTS = {"surface": ".usdc", "particles": ".usdc", "volume": ".vdb"}
+OUTPUTS = {"surface": ".usdc", "particles": ".usdc", "volume": ".vdb", "whitewater": ".usdc"}
 PRIM_PATH = "/liquid"
 STATISTICS = "statistics.jsonl"
 MANIFEST = "bake.json"
@@ -32,6 +32,7 @@ class Manifest:
     blend: str  # the file that made the bake, or "" if that was unsaved
     domain: str
     fingerprint: Fingerprint
+    is_preview: bool = False
 
     def write(self, folder: Path) -> None:
         blend = self.blend
@@ -52,7 +53,12 @@ class Manifest:
                 check_version(path, stored["version"], VERSION)
                 blend = stored["blend"] + "" and os.path.normpath(folder / stored["blend"])
                 if "\0" not in blend:
-                    return Manifest(blend, stored["domain"] + "", Fingerprint.parse(stored["fingerprint"]))
+                    return Manifest(
+                        blend,
+                        stored["domain"] + "",
+                        Fingerprint.parse(stored["fingerprint"]),
+                        stored.get("is_preview") is True,
+                    )
         except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
             pass
         raise DamagedError(f'"{path}" is missing or damaged.')

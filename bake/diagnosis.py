@@ -19,6 +19,10 @@ def troubles(simulation: Simulation, solves: list[Convergence]) -> Iterator[str]
             f'"{name}" has filled all the room that it can reach, so it emits no more. '
             "Open a side, add an outflow, or turn it off sooner."
         )
+    if isinstance(simulation, Liquid) and simulation.is_slack:
+        yield "the surface tension needs shorter substeps, so it was weakened. Raise Max Substeps."
+    if isinstance(simulation, Liquid) and simulation.viscosity is not None and simulation.viscosity.gave_up:
+        yield "the viscosity was not solved in full, so the liquid is runnier than it should be. Lower the CFL Number."
     if any(not solve.converged for solve in solves):
         yield "the pressure did not reach the tolerance. Raise Tolerance."
     elif any(solve.rescued for solve in solves):

@@ -19,7 +19,7 @@ _LABELS = {
     "n_ortho": "the orthogonalizations",
     "outputs": "what is written",
 }
-MOMENTS = "gravity or the time scale"
+MOMENTS = "gravity, the time scale or a force field"
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ and rotation without its scale, in Blender units; caches are written in it.
 import hashlib
 import json
 import zipfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +58,7 @@ class Moment:
 
     gravity: list[float]  # m/s², along the domain's axes
     time_scale: float
+    forces: list[dict[str, Any]] = field(default_factory=list)  # the fields of `fluid.forces.Force`, in domain space
 
 
 @dataclass(frozen=True)

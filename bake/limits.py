@@ -64,9 +64,12 @@ def _liquid(physics: Physics, contents: Contents) -> Estimate:
     quads = area * physics.settings.get("surface_detail", 2) ** 2 * ("surface" in physics.outputs)
     frame = 1500 + 31 * quads + ("particles" in physics.outputs) * 8 * mean * 31
     frame += ("volume" in physics.outputs) * 13 * (mean + 2 * area)
+    froth = ("whitewater" in physics.outputs) * 3 * area * physics.settings.get("whitewater_amount", 1) * spread
+    frame += 36 * froth
     checkpoints = _checkpoints(contents, mean / 2.2e5) * (8 * last * particle + 8 * cells)
     memory = BASE_MEMORY["LIQUID"] + (30 + 12 * bool(contents.obstacles) + 26 * contents.obstacles_move) * cells
     memory += 90 * min((2 + 3 * spread) * last, cells) + 8 * last * 2 * particle + 250 * quads
+    memory += 200 * froth + 88 * bool(physics.settings.get("viscosity")) * min(3 * last, cells)
     return Estimate(int(memory), int(contents.frames * frame + checkpoints), int(8 * last))
 
 
@@ -77,9 +80,13 @@ def _smoke(physics: Physics, contents: Contents) -> Estimate:
     most = inside * (0.5 if any(physics.open_sides) else 1)
     ways = (rise * contents.seconds * (step + 0.5) / 16 for step in range(16))
     mean = sum(min(n**3 * (width**3 + width**2 * way + 0.05 * way**3), most) for way in ways) / 16
-    checkpoints = _checkpoints(contents, cells / 3.5e6) * 24 * cells
+    channels = 2 + physics.settings.get("use_fire", 0) + 3 * physics.settings.get("use_color", 0)
+    voxels = physics.settings.get("turbulence_detail", 1) ** 3
+    checkpoints = _checkpoints(contents, cells / 3.5e6) * 4 * (4 + channels + 6 * (voxels > 1)) * cells
     memory = BASE_MEMORY["SMOKE"] + (160 + 50 * bool(contents.obstacles) + 26 * contents.obstacles_move) * cells
-    return Estimate(int(memory), int(contents.frames * (3000 + 20 * mean) + checkpoints), 0)
+    memory += 12 * (channels - 2) * cells + (voxels > 1) * (40 * cells + 16 * channels * voxels * min(4 * mean, inside))
+    frame = 3000 + (12 + 4 * channels * voxels) * mean
+    return Estimate(int(memory), int(contents.frames * frame + checkpoints), 0)
 
 
 def _checkpoints(contents: Contents, frame_seconds: float) -> float:

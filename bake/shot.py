@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..fluid.bodies import Body, Domain, Flow, Frame, Mesh, transformed
+from ..fluid.forces import Force
 from ..fluid.liquid import Liquid, LiquidSettings
 from ..fluid.simulation import Simulation, Stepping
 from ..fluid.smoke import Smoke, SmokeSettings
 from ..kernels.language import Array, Vector
 from ..solver.model import load_model
 from ..solver.pressure import PressureSolver
-from .job import Job, Pose, Track, load_mesh
+from .job import Job, Moment, Pose, Track, load_mesh
 
 _STILL = 1e-4  # cells a frame
 _MOST_GROWTH = 0.25  # in a frame; more means that a part was added or taken away
@@ -28,7 +29,9 @@ class Shot:
         self.cell = np.array(physics.size) / physics.cells  # in Blender units
         self.origin = np.array(physics.corner) - self.cell  # where the grid's position 0 lies in domain space
         nx, ny, nz = physics.cells
-        self.domain = Domain((nx, ny, nz), tuple(physics.open_sides), physics.whole_cells)
+        x, y, z = self.cell.tolist()
+        metres = float(self.cell.mean()) * physics.metres
+        self.domain = Domain((nx, ny, nz), tuple(physics.open_sides), physics.whole_cells, (x, y, z), metres)
         self._mesh = functools.lru_cache(2 * len(job.tracks) + 1)(lambda name: Mesh(*load_mesh(folder, name)))
         self._pours = [track.pours for track in job.tracks]
 
@@ -48,7 +51,12 @@ class Shot:
         ]
         first, last = job.moments[index], job.moments[following]
         duration = job.physics.frame_time * (first.time_scale + last.time_scale) / 2
-        return Frame(bodies, duration, self._in_cells((np.add(first.gravity, last.gravity) / 2).tolist()))
+        return Frame(
+            bodies,
+            duration,
+            self._in_cells((np.add(first.gravity, last.gravity) / 2).tolist()),
+            self._forces(first, last),
+        )
 
     def velocity_scale(self, index: int) -> Array:
         """From the simulation's velocities to Blender units for each second of the scene, as motion blur needs."""
@@ -73,6 +81,20 @@ class Shot:
         next_flow = None if following.flow == pose.flow else self._flow(following)
         motion = next_matrix, next_vertices, self._flow(pose), next_flow
         return Body(track.name, track.role, mesh, matrix, *motion, pours, track.hollow, track.friction)
+
+    def _forces(self, first: Moment, last: Moment) -> list[Force]:
+        """As they stand at the frame's start, with their mean strength over it."""
+        ends = last.forces if len(last.forces) == len(first.forces) else first.forces
+        return [
+            Force(
+                **force
+                | {
+                    "origin": (force["origin"] - self.origin).tolist(),
+                    "strength": (force["strength"] + end["strength"]) / 2,
+                }
+            )
+            for force, end in zip(first.forces, ends, strict=True)
+        ]
 
     def _flow(self, pose: Pose) -> Flow:
         normal_speed = pose.flow["normal_speed"] / self.job.physics.metres / float(self.cell.mean())

@@ -1,4 +1,4 @@
-"""The liquid's surface and particles as USD files."""
+"""The liquid's surface, particles and whitewater as USD files."""
 
 from pathlib import Path
 from typing import Any
@@ -7,12 +7,14 @@ import numpy as np
 from pxr import Sdf, Tf, Usd, UsdGeom, Vt
 
 from ..fluid.liquid import Liquid
+from ..fluid.particles import Particles
 from ..kernels.device import download
 from ..kernels.language import Array
+from ..kernels.whitewater import AGE, KIND
 from . import cache
 from .shot import Shot
 
-_PARTICLE_WIDTH = 0.5  # cells
+_PARTICLE_WIDTH, _WHITEWATER_WIDTH = 0.5, 0.2  # cells
 
 
 def write_surface(shot: Shot, liquid: Liquid, speeds: Array, path: Path) -> dict[str, float]:
@@ -27,17 +29,39 @@ def write_surface(shot: Shot, liquid: Liquid, speeds: Array, path: Path) -> dict
 
 
 def write_particles(shot: Shot, liquid: Liquid, speeds: Array, path: Path) -> dict[str, float]:
-    particles = liquid.particles
+    _write_points(shot, liquid.particles, speeds, _PARTICLE_WIDTH, {}, path)
+    return {}
+
+
+def write_whitewater(shot: Shot, liquid: Liquid, speeds: Array, path: Path) -> dict[str, float]:
+    assert liquid.whitewater is not None
+    particles = liquid.whitewater.particles
+    state = download(particles.velocity)
+    _write_points(
+        shot,
+        particles,
+        speeds,
+        _WHITEWATER_WIDTH,
+        {"type": state[:, KIND].astype(np.int32), "age": state[:, AGE].copy()},
+        path,
+    )
+    return {"whitewater": particles.count}
+
+
+def _write_points(
+    shot: Shot, particles: Particles, speeds: Array, width: float, extras: dict[str, Array], path: Path
+) -> None:
     stage, points = _stage_with(
         UsdGeom.Points, shot, download(particles.position), download(particles.velocity)[:, :3] * speeds
     )
-    points.CreateWidthsAttr(
-        Vt.FloatArray.FromNumpy(np.full(particles.count, _PARTICLE_WIDTH * shot.cell.min(), np.float32))
-    )
-    ids = UsdGeom.PrimvarsAPI(points).CreatePrimvar("id", Sdf.ValueTypeNames.IntArray, UsdGeom.Tokens.vertex)
-    ids.Set(Vt.IntArray.FromNumpy(download(particles.ids)))
+    points.CreateWidthsAttr(Vt.FloatArray.FromNumpy(np.full(particles.count, width * shot.cell.min(), np.float32)))
+    for name, values in ({"id": download(particles.ids)} | extras).items():
+        kind = "IntArray" if values.dtype == np.int32 else "FloatArray"
+        primvar = UsdGeom.PrimvarsAPI(points).CreatePrimvar(
+            name, getattr(Sdf.ValueTypeNames, kind), UsdGeom.Tokens.vertex
+        )
+        primvar.Set(getattr(Vt, kind).FromNumpy(values))
     _export(stage, path)
-    return {}
 
 
 def _stage_with(schema: Any, shot: Shot, positions: Array, velocities: Array) -> tuple[Any, Any]:

@@ -10,7 +10,12 @@ from .errors import BakeError
 from .files import replacing
 from .shot import Shot
 
-_MODULES = {"surface": "usd", "particles": "usd", "volume": "vdb"}  # loaded when needed, as each library is large
+_MODULES = {
+    "surface": "usd",
+    "particles": "usd",
+    "whitewater": "usd",
+    "volume": "vdb",
+}  # loaded when needed, as each library is large
 
 
 def write_frame(shot: Shot, simulation: Simulation, index: int) -> dict[str, Any]:

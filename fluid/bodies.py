@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..kernels.language import Array, Vector
+from .forces import Force
 
 EMITTERS = ("FLUID", "INFLOW")
 _INSTANT = 1e-4  # of a frame
@@ -18,6 +19,8 @@ class Domain:
     cells: tuple[int, int, int]
     open_sides: tuple[bool, ...]  # -x +x -y +y -z +z
     whole_cells: bool = False  # boundaries as in the paper: each cell is all fluid, all air or all solid
+    cell: Vector = (1.0, 1.0, 1.0)  # its size in the scene's units
+    metres: float = 1.0  # along a cell
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -43,6 +46,8 @@ class Flow:
     density: float = 1.0
     temperature: float = 1.0
     is_on: bool = True
+    fuel: float = 1.0
+    color: Sequence[float] = (1.0, 1.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +97,7 @@ class Body:
         if last is None:
             return first
         x, y, z = (a + share * (b - a) for a, b in zip(first.velocity, last.velocity, strict=True))
-        names = ("normal_speed", "inherit", "strength", "density", "temperature")
+        names = ("normal_speed", "inherit", "strength", "density", "temperature", "fuel")
         between = {name: getattr(first, name) + share * (getattr(last, name) - getattr(first, name)) for name in names}
         return replace(first, velocity=(x, y, z), **between)
 
@@ -104,6 +109,7 @@ class Frame:
     bodies: Sequence[Body]
     duration: float  # seconds of the simulation
     gravity: Vector  # cells/s²
+    forces: Sequence[Force] = ()
 
 
 def transformed(matrix: Array, points: Array) -> Array:

@@ -9,7 +9,10 @@ from ..kernels import contact, device
 from ..kernels import level as level_kernels
 from ..kernels import particles as kernels
 from ..kernels.cells import AIR, FLUID, SOLID
+from ..kernels.forces import push_particles
 from ..kernels.language import Array, Vector
+from ..kernels.tension import tighten
+from ..kernels.viscosity import add as add_faces
 from ..solver.pressure import Convergence, PressureSolver
 from . import surface
 from .bodies import Body, Domain
@@ -17,11 +20,15 @@ from .emission import Births, Emission
 from .fields import Field
 from .particles import Particles
 from .simulation import Simulation, StateError, Stepping, Volume
+from .viscosity import Viscosity
 from .walls import nothing
+from .whitewater import Whitewater
 
 _LAYERS = 3  # of extrapolation: the slope of the velocity is needed on the faces round each particle
 _CALM = 0.01  # of the speed of a ripple one cell long: slower water counts as still
+_DENSITY = 1000.0  # kg/m³
 _RIPPLE_LIMIT = 1.0  # cells: with more than this for gravity times the substep squared, such ripples would grow
+_CAPILLARY_LIMIT = 0.5  # likewise, for surface tension in cells³/s²
 
 
 @dataclass(frozen=True)
@@ -30,13 +37,28 @@ class LiquidSettings:
     transfer: str = "FLIP"  # or APIC
     surface_detail: int = 2  # voxels of the surface's field along a cell
     surface_smoothing: int = 2  # passes
+    viscosity: float = 0.0  # Pa s
+    surface_tension: float = 0.0  # N/m
+    write_whitewater: bool = False
+    whitewater_amount: float = 1.0
+    whitewater_speed: float = 1.5  # m/s
+    foam_life: float = 2.0  # s
 
 
 class Liquid(Simulation):
     def __init__(self, domain: Domain, stepping: Stepping, solver: PressureSolver, settings: LiquidSettings) -> None:
         super().__init__(domain, stepping, solver)
         self.settings, shape = settings, domain.shape
-        self.particles = Particles(shape, affine=settings.transfer == "APIC")
+        self._is_affine = settings.transfer == "APIC"
+        self.particles = Particles(shape, 12 if self._is_affine else 3)
+        self.viscosity = Viscosity(self.scenery, shape) if settings.viscosity else None
+        self._thickness = settings.viscosity / _DENSITY / domain.metres**2  # cells²/s
+        self._tension = settings.surface_tension / _DENSITY / domain.metres**3  # cells³/s²
+        self.is_slack = False  # the surface tension had to be cut, for want of substeps
+        self.whitewater = None
+        if settings.write_whitewater:
+            froth = settings.whitewater_amount, settings.whitewater_speed / domain.metres, settings.foam_life
+            self.whitewater = Whitewater(shape, domain.metres, *map(float, froth))
         self.emission = Emission(self.scenery, self.projection, self.particles)
         self.velocity, self._exchange = device.zeros((3, *shape)), device.zeros((3, *shape[:2], 2 * shape[2]))
         self.cells = device.full(shape, AIR, np.uint8)
@@ -70,6 +92,8 @@ class Liquid(Simulation):
             with timed("pressure"):
                 projection.prepare(self.cells, self.particles.inside, self.level, self.particles.box)
             projection.rub(self.velocity, faces, dt)
+            if self._tension:
+                self._tighten(dt)
             with timed("emitters"):
                 births = self.emission.release(share, dt, self.gravity, self.velocity)
             with timed("pressure"):
@@ -77,18 +101,57 @@ class Liquid(Simulation):
                 self.emission.make_room(self.particles.inside, dt)
                 convergence = projection.project(self.velocity, faces, separates=True)
             projection.extrapolate(self.velocity, faces, _LAYERS, self._exchange)
-            projection.confine(self.velocity, faces, self._exchange, kick)
+            if self.viscosity is None:
+                projection.confine(self.velocity, faces, self._exchange, kick)
+            else:
+                with timed("viscosity"):
+                    self._thicken(self.viscosity, dt)
             level_kernels.fade(self.particles.inside, self.velocity, self._calm(), dt, self._correction)
             self._offer(self._drift() if share == 1 else nothing(), dt)
         with timed("particles"):
+            froth = self._froth(dt)
             moves = self._to_particles(kick, dt)
             with timed("obstacles"):
                 self.scenery.move_to(share)
             self._travel(moves, dt, self.particles.position, self.particles.velocity)
+            if self.whitewater is not None:
+                self._travel(froth, dt, self.whitewater.particles.position, self.whitewater.particles.velocity)
+                self.whitewater.particles.sort()
             with timed("emitters"):
                 self._add(births, dt)
             self._locate()
         return convergence
+
+    def _tighten(self, dt: float) -> None:
+        """A strong tension would need shorter substeps than Max Substeps allows. It is then cut to what is stable."""
+        tension = min(self._tension, _CAPILLARY_LIMIT / dt**2)
+        self.is_slack |= tension < 0.99 * self._tension
+        walls, level = self.scenery.walls, nothing() if self.domain.whole_cells else self.level
+        bulk = surface.bulk(self.particles.inside, self.cells, self.level, walls, self._up(), 4)
+        tighten(self.particles.faces, self.cells, walls.terrain, level, bulk, tension * dt, self.velocity)
+
+    def _thicken(self, viscosity: Viscosity, dt: float) -> None:
+        """After the pressure, so that a pool at rest feels none, and with a second projection of what it changes."""
+        particles = self.particles
+        viscosity.hold(particles, self.velocity)
+        change = viscosity.change(particles, self.level, self._exchange, self.velocity, self._thickness * dt)
+        self.projection.purify(change, particles.faces)
+        self.projection.extrapolate(change, particles.faces, _LAYERS)
+        add_faces(particles.faces, change, self.velocity)
+        viscosity.hold(particles, self.velocity)
+
+    def _froth(self, dt: float) -> Array:
+        """Returns the whitewater's moves."""
+        if (whitewater := self.whitewater) is None:
+            return nothing(ndim=2)
+        with self.stopwatch("whitewater"):
+            whitewater.give_off(self.particles, self.level, self.velocity, dt)
+            self._push(whitewater.particles, dt)
+            return whitewater.drift(self.level, self.velocity, self.gravity, self._up(), dt)
+
+    def _push(self, particles: Particles, dt: float) -> None:
+        if self.forces.count:
+            push_particles(particles.count, *self.forces.arguments, dt, particles.position, particles.velocity)
 
     def _add(self, births: list[Births], dt: float) -> None:
         for new in births:
@@ -104,11 +167,12 @@ class Liquid(Simulation):
         self._written = self.particles.touched
         kernels.accelerate(self.particles.faces, kick, self._exchange, self.velocity)
 
-    def _kept_share(self) -> float:
-        return 0.0 if self.particles.affine else float(self.settings.flip_ratio)
+    def _kept_share(self, dt: float) -> float:
+        """Of a particle's own velocity. Viscosity damps what the grid cannot see."""
+        return 0.0 if self._is_affine else self.settings.flip_ratio * math.exp(-2 * self._thickness * dt)
 
     def _offer(self, drift: Array, dt: float) -> None:
-        columns, keep = self.particles.touched.table, self._kept_share()
+        columns, keep = self.particles.touched.table, self._kept_share(dt)
         kernels.pad_velocity(len(columns), columns, keep, self.velocity, self._exchange)
         for axis in range(3):
             kernels.offer(self.particles.inside, axis, self.velocity, drift, keep, dt, self._exchange)
@@ -118,9 +182,10 @@ class Liquid(Simulation):
         """Returns their moves."""
         particles = self.particles
         where, moves = (particles.count, particles.position, self.level), particles.scratch
-        kernels.follow(*where, self._exchange, self._kept_share(), kick, dt, particles.velocity, moves)
-        if particles.affine:
+        kernels.follow(*where, self._exchange, self._kept_share(dt), kick, dt, particles.velocity, moves)
+        if self._is_affine:
             kernels.take_gradients(*where, self.velocity, particles.velocity)
+        self._push(particles, dt)
         return moves
 
     def _travel(self, moves: Array, dt: float, position: Array, velocity: Array) -> None:
@@ -143,7 +208,7 @@ class Liquid(Simulation):
         particles = self.particles
         level_kernels.reset(particles.touched, self.cells, self.level, self._density, self._exchange)
         particles.sort()
-        splat = kernels.splat_affine if particles.affine else kernels.splat
+        splat = kernels.splat_affine if self._is_affine else kernels.splat
         particles.order.deposit(splat, (particles.position, particles.velocity), self._exchange)
         self._find_level()
 
@@ -177,9 +242,10 @@ class Liquid(Simulation):
         return math.hypot(*self.gravity)
 
     def longest_substep(self) -> float:
-        if self.domain.whole_cells or not self.particles.count:
+        if not self.particles.count:
             return math.inf
-        return math.sqrt(_RIPPLE_LIMIT / max(self.top_acceleration(), 1e-30))
+        ripples = _RIPPLE_LIMIT / max(self.top_acceleration() * (not self.domain.whole_cells), 1e-30)
+        return math.sqrt(min(ripples, _CAPILLARY_LIMIT / max(self._tension, 1e-30)))
 
     def regions(self) -> Array:
         kinds = np.where(self.cells == FLUID, np.uint8(FLUID), np.uint8(AIR))
@@ -195,40 +261,29 @@ class Liquid(Simulation):
             self.particles, self._bulk(), self._density, self.scenery.walls, self._up(), *quality, self.velocity
         )
 
-    def volume(self, scale: Array) -> Volume:
+    def volume(self, scale: Array) -> list[Volume]:
         density = ((self._bulk()[0] - 0.5) * (2 * level_kernels.DEEP) + 0.5).clip(0, 1)
-        return self._volume_of({"density": density * (self.scenery.whole_cells() != SOLID)}, scale)
+        return [self._volume_of({"density": density * (self.scenery.whole_cells() != SOLID)}, scale)]
 
     def _bulk(self) -> Array:
         walls, passes = self.scenery.walls, self.settings.surface_smoothing
         return surface.bulk(self.particles.inside, self.cells, self.level, walls, self._up(), passes)
 
     def state(self) -> dict[str, Array]:
-        particles = self.particles
-        own = {"position": particles.position, "velocity": particles.velocity, "ids": particles.ids}
-        downloaded = {name: device.download(array) for name, array in (own | {"correction": self._correction}).items()}
-        inflows = {"delivered": self.emission.delivered, "running": self.emission.running}
-        return (
-            super().state()
-            | downloaded
-            | inflows
-            | {"next_id": np.array(particles.next_id, np.int64), "owed": self._owed}
-        )
+        own = {"correction": device.download(self._correction), "owed": self._owed}
+        own |= {"delivered": self.emission.delivered, "running": self.emission.running}
+        if self.whitewater is not None:
+            own |= self.whitewater.particles.state("whitewater_") | {"steps": np.array(self.whitewater.steps, np.int64)}
+        return super().state() | self.particles.state() | own
 
     def restore(self, state: dict[str, Array]) -> None:
         super().restore(state)
-        particles, position = self.particles, state["position"]
-        inflows = sum(body.role == "INFLOW" for body in self.scenery.bodies)
-        if not (len(position) == len(state["velocity"]) == len(state["ids"]) and state["next_id"] >= 0):
+        if not len(state["delivered"]) == len(state["running"]) == sum(b.role == "INFLOW" for b in self.scenery.bodies):
             raise StateError
-        if not len(state["delivered"]) == len(state["running"]) == inflows:
-            raise StateError
-        if not ((position >= 1).all() and (position < np.subtract(self.domain.shape, 1)).all()):
-            raise StateError
-        particles.grow(len(position))
-        for name in ("position", "velocity", "ids"):
-            getattr(particles, name)[...] = device.upload(state[name])
-        particles.next_id, self._owed = int(state["next_id"]), state["owed"]
-        self._correction[...] = device.upload(state["correction"])
+        self.particles.restore(state)
+        if self.whitewater is not None:
+            self.whitewater.particles.restore(state, "whitewater_")
+            self.whitewater.steps = int(state["steps"])
+        self._correction[...], self._owed = device.upload(state["correction"]), state["owed"]
         self.emission.delivered, self.emission.running = state["delivered"].copy(), state["running"].copy()
         self._locate()

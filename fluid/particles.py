@@ -7,8 +7,10 @@ from ..kernels import particles as kernels
 from ..kernels.language import Array
 from ..kernels.launch import Spans
 from ..kernels.sorting import Store, new_order
+from .simulation import StateError
 
 _IDS = 2**31
+_PARTS = "position", "velocity", "ids"
 
 
 class Particles:
@@ -17,10 +19,10 @@ class Particles:
     The cells near them lie in `box`. They are `touched`; `faces` leaves out the lowest ghosts, and `inside` all ghosts.
     """
 
-    def __init__(self, shape: tuple[int, ...], affine: bool = False) -> None:
+    def __init__(self, shape: tuple[int, ...], columns: int = 3) -> None:
         self.count = 0
         self.next_id = 0
-        self.affine = affine
+        self._columns = columns
         self.top_speed = 0.0
         self.touched = self.faces = self.inside = Spans.box((0, 0, 0), (0, 0, 0))
         self._shape = shape
@@ -79,6 +81,22 @@ class Particles:
         self.count = self.order.sort(self.count, self._store, self._spare, self.box)
         self._store, self._spare = self._spare, self._store
 
+    def state(self, prefix: str = "") -> dict[str, Array]:
+        own = {name: device.download(getattr(self, name)) for name in _PARTS} | {
+            "next_id": np.array(self.next_id, np.int64)
+        }
+        return {prefix + name: values for name, values in own.items()}
+
+    def restore(self, state: dict[str, Array], prefix: str = "") -> None:
+        """Into a set that is still empty."""
+        position, velocity, ids, next_id = (state[prefix + name] for name in (*_PARTS, "next_id"))
+        if not (len(position) == len(velocity) == len(ids) and next_id >= 0):
+            raise StateError
+        if not ((position >= 1).all() and (position < np.subtract(self._shape, 1)).all()):
+            raise StateError
+        self.grow(len(position))
+        self.position[...], self.velocity[...], self.ids[...] = map(device.upload, (position, velocity, ids))
+        self.next_id = int(next_id)
+
     def _allocate(self, capacity: int) -> Store:
-        columns = 12 if self.affine else 3
-        return device.empty((capacity, 3)), device.empty((capacity, columns)), device.empty(capacity, np.int32)
+        return device.empty((capacity, 3)), device.empty((capacity, self._columns)), device.empty(capacity, np.int32)

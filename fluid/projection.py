@@ -83,6 +83,13 @@ class Projection:
         self.extrapolate(drift, faces, 2)
         return drift
 
+    def purify(self, change: Array, faces: Spans) -> None:
+        """Take the divergence out of a change to a velocity that has been projected. Unknown faces become zero."""
+        kernels.convergence(self._fluid, self.cells, self._closure, change, self.rhs)
+        self._clear_spare()
+        self.solver.solve(self.rhs, self._spare, max(self.tolerance, 1e-4))
+        self._subtract_gradient(faces, self._spare, False, change)
+
     def _clear_spare(self) -> None:
         self._spare[self._spare_box] = 0
         self._spare_box = self._box

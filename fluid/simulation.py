@@ -15,6 +15,7 @@ from ..kernels.launch import Spans
 from ..kernels.smoke import to_centres
 from ..solver.pressure import Convergence, PressureSolver
 from .bodies import Domain, Frame
+from .forces import Forces
 from .projection import Projection
 from .scenery import Scenery
 from .stopwatch import Stopwatch
@@ -45,6 +46,7 @@ class Volume:
 
     start: list[int]
     grids: dict[str, Array]
+    detail: int = 1  # voxels along a cell. `start` counts in them
 
 
 class Simulation(ABC):
@@ -58,6 +60,7 @@ class Simulation(ABC):
         self.scenery = Scenery(domain)
         self.projection = Projection(domain, self.scenery, solver, stepping.tolerance)
         self.gravity: Vector = (0.0, 0.0, 0.0)  # cells/s²
+        self.forces = Forces((), domain.cell, domain.shape)
         self.too_fast: set[str] = set()  # the names of obstacles that needed more substeps than are allowed
         self.last_dt = 0.0
         self.stopwatch = Stopwatch()
@@ -85,7 +88,7 @@ class Simulation(ABC):
         """Each cell as FLUID, AIR or SOLID."""
 
     @abstractmethod
-    def volume(self, scale: Array) -> Volume:
+    def volume(self, scale: Array) -> list[Volume]:
         """The present state as grids. `scale` turns the velocity's components into the units wanted."""
 
     def longest_substep(self) -> float:
@@ -96,7 +99,7 @@ class Simulation(ABC):
         """Put everything as it is at the start of a frame."""
         with self.stopwatch("obstacles"):
             self.scenery.begin_frame(frame.bodies, frame.duration or 1.0)
-        self.gravity = frame.gravity
+        self.gravity, self.forces = frame.gravity, Forces(frame.forces, self.domain.cell, self.domain.shape)
 
     def state(self) -> dict[str, Array]:
         """All that `restore` needs to carry on exactly, on the host."""
@@ -140,11 +143,19 @@ class Simulation(ABC):
         speed, cfl = self.top_speed(), self.stepping.cfl
         if not speed < _BLOW_UP_SPEED:
             raise BlowUpError
-        return 2 * cfl / max(speed + math.sqrt(speed**2 + 4 * cfl * self.top_acceleration()), 1e-30)
+        return (
+            2
+            * cfl
+            / max(
+                speed + math.sqrt(speed**2 + 4 * cfl * (self.top_acceleration() + self.forces.top_acceleration)), 1e-30
+            )
+        )
 
     def _volume_of(self, grids: dict[str, Array], scale: Array) -> Volume:
         """Cut the grids down to where they are not zero, and add the velocity there and a little beyond."""
-        wanted = dilated(functools.reduce(operator.or_, [grid != 0 for grid in grids.values()]), _BLUR_CELLS)
+        wanted = dilated(
+            functools.reduce(operator.or_, [grid != 0 for grid in grids.values() if grid.ndim == 3]), _BLUR_CELLS
+        )
         outline = outline_of(wanted)
         start, stop = (outline.start, outline.stop) if outline else ([1, 1, 1], [2, 2, 2])
         box = tuple(map(slice, start, stop))

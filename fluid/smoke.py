@@ -8,15 +8,19 @@ import numpy as np
 from ..kernels import device
 from ..kernels import smoke as kernels
 from ..kernels.cells import AIR, FLUID, SOLID, dilated, outline_of
+from ..kernels.fire import burn
+from ..kernels.forces import push_smoke
 from ..kernels.language import Array
 from ..kernels.launch import Spans
 from ..kernels.maxima import largest_magnitudes
-from ..kernels.smoke import CENTRED, DENSITY, TEMPERATURE
+from ..kernels.smoke import CENTRED, DENSITY, FUEL, TEMPERATURE
 from ..solver.pressure import Convergence, PressureSolver
 from .bodies import Domain
 from .simulation import Simulation, Stepping, Volume
+from .turbulence import Turbulence
 
 _CLEAR_CELLS = 3
+_LEAST_FLAME = 0.03  # of fuel, which never quite burns away
 _CREEP = 0.25  # cells a substep, along any axis
 
 
@@ -27,6 +31,14 @@ class SmokeSettings:
     vorticity: float  # 1/s
     dissipation: float  # 1/s
     cooling: float  # 1/s
+    use_fire: bool = False
+    burn_rate: float = 4.0  # 1/s
+    heat: float = 2.0  # the temperature, the density and the volume that a fuel of 1 adds as it burns
+    soot: float = 0.3
+    expansion: float = 0.5
+    use_color: bool = False
+    turbulence_detail: int = 1
+    turbulence: float = 1.0
 
 
 class Smoke(Simulation):
@@ -36,7 +48,17 @@ class Smoke(Simulation):
         shape = domain.shape
         self.velocity, self._moved = (device.zeros((3, *shape)) for _ in range(2))
         self._speed = 0.0
-        self.smoke = device.zeros((2, *shape))  # density and temperature
+        self._colours = 3 * settings.use_color
+        self._fading = [
+            settings.dissipation,
+            settings.cooling,
+            *[0.0] * settings.use_fire,
+            *[settings.dissipation] * self._colours,
+        ]
+        self.smoke = device.zeros((len(self._fading), *shape))  # the channels of `kernels.smoke`
+        self.turbulence = None
+        if settings.turbulence_detail > 1:
+            self.turbulence = Turbulence(shape, settings.turbulence_detail, settings.turbulence)
         self._paths = device.zeros((8, *shape))
         self._carried, self._fresh = (device.zeros((1, *shape)) for _ in range(2))
         self._inside, self._faces = Spans.inside(shape), Spans.box((1, 1, 1), shape)
@@ -60,6 +82,8 @@ class Smoke(Simulation):
             projection.rub(self.velocity, self._faces, dt)
         with timed("pressure"):
             projection.measure(self.velocity)
+            if self.settings.use_fire:
+                self._burn(dt)
             convergence = projection.project(self.velocity, self._faces, separates=False)
             projection.extrapolate(self.velocity, self._faces, 1)
             projection.confine(self.velocity, self._faces)
@@ -101,10 +125,14 @@ class Smoke(Simulation):
                 self._maccormack(self.velocity[axis : axis + 1], axis, outer, inner, 1.0, moved[axis : axis + 1])
             box = tuple(map(slice, *round_busy(0, 1)))
             self._carried.fill(0)  # its ghosts are read
-            for channel, rate in ((DENSITY, self.settings.dissipation), (TEMPERATURE, self.settings.cooling)):
+            for channel, rate in enumerate(self._fading):
                 field = self.smoke[channel : channel + 1]
                 self._maccormack(field, CENTRED, outer, inner, math.exp(-rate * dt), self._fresh)
                 field[0][box] = self._fresh[0][box]
+            if self.turbulence is not None:
+                self.turbulence.follow(inner, box, self._paths, self._fresh)
+        if self.turbulence is not None:
+            self.turbulence.grow_older(dt)
         self.velocity, self._moved = moved, self.velocity
 
     def _maccormack(self, field: Array, axis: int, outer: Spans, inner: Spans, keep: float, out: Array) -> None:
@@ -117,12 +145,23 @@ class Smoke(Simulation):
         kernels.curl(self._inside, self.velocity, self.projection.cells, spin)
         strengths = float(settings.vorticity), self.smoke, float(settings.weight), float(settings.buoyancy)
         kernels.forces(self._inside, spin, *strengths, gravity, acceleration)
+        if self.forces.count:
+            push_smoke(self._inside, *self.forces.arguments, dt, self.smoke, self.velocity, acceleration)
         kernels.push_faces(self._faces, acceleration, dt, self.velocity)
+
+    def _burn(self, dt: float) -> None:
+        """The gas that burning makes is a source in the projection."""
+        settings, burnt = self.settings, self._fresh[0]
+        yields = float(settings.heat), float(settings.soot), self._colours
+        burn(self._inside, -math.expm1(-settings.burn_rate * dt), *yields, self.smoke, burnt)
+        self.projection.rhs[1:-1, 1:-1, 1:-1] += burnt[1:-1, 1:-1, 1:-1] * np.float32(settings.expansion / dt)
 
     def _emit(self, *roles: str) -> None:
         for body, field in self.scenery.emitters(*roles):
             flow, inherited = body.flow_at(self.scenery.share), self.scenery.mean_velocity(body)
-            amounts = float(flow.strength * flow.density), float(flow.strength * flow.temperature)
+            given = [flow.density, flow.temperature, *[flow.fuel] * self.settings.use_fire]
+            given += [flow.density * part for part in flow.color[: self._colours]]
+            amounts = tuple(float(flow.strength * amount) for amount in given)
             wind = tuple((flow.velocity + flow.inherit * inherited).tolist())
             blows = flow.strength > 0 and (any(wind) or flow.normal_speed != 0)
             faces = Spans.inside(tuple(side.stop - side.start + 1 for side in field.box), 0)
@@ -134,7 +173,7 @@ class Smoke(Simulation):
         return self._speed
 
     def top_acceleration(self) -> float:
-        densest, hottest = largest_magnitudes(*self.smoke)
+        densest, hottest = largest_magnitudes(*self.smoke[:FUEL])
         share = abs(self.settings.buoyancy) * hottest + abs(self.settings.weight) * densest
         return share * math.hypot(*self.gravity)
 
@@ -144,14 +183,37 @@ class Smoke(Simulation):
     def regions(self) -> Array:
         return np.where(self._terrain == SOLID, self._terrain, self.projection.cells)
 
-    def volume(self, scale: Array) -> Volume:
-        visible = self.smoke * (abs(self.smoke) > 1e-3).any(axis=0)
-        return self._volume_of({"density": visible[DENSITY], "temperature": visible[TEMPERATURE]}, scale)
+    def volume(self, scale: Array) -> list[Volume]:
+        coarse = self._volume_of(self._grids(self.smoke), scale)
+        if self.turbulence is None:
+            return [coarse]
+        start, fine = self.turbulence.refined(self.smoke, self._paths[6], self._clear)
+        grids = {name: device.download(grid) for name, grid in self._grids(fine).items()}
+        return [
+            Volume(start, grids, self.turbulence.detail),
+            Volume(coarse.start, {"velocity": coarse.grids["velocity"]}),
+        ]
+
+    def _grids(self, smoke: Array) -> dict[str, Array]:
+        visible = smoke * (abs(smoke) > 1e-3).any(axis=0)
+        grids = {"density": visible[DENSITY], "temperature": visible[TEMPERATURE]}
+        if self.settings.use_fire:
+            grids["flame"] = np.sqrt((visible[FUEL] - _LEAST_FLAME).clip(0, 1))
+        if self._colours:
+            grids["color"] = np.stack(
+                [(part / visible[DENSITY].clip(1e-4, None)).clip(0, 1) for part in visible[-3:]], axis=-1
+            )
+        return grids
 
     def state(self) -> dict[str, Array]:
-        return super().state() | {"velocity": device.download(self.velocity), "smoke": device.download(self.smoke)}
+        own = {"velocity": device.download(self.velocity), "smoke": device.download(self.smoke)}
+        if self.turbulence is not None:
+            own |= {"offsets": device.download(self.turbulence.offsets), "age": np.array(self.turbulence.age)}
+        return super().state() | own
 
     def restore(self, state: dict[str, Array]) -> None:
         super().restore(state)
         self._follow_terrain()
         self.velocity[...], self.smoke[...] = device.upload(state["velocity"]), device.upload(state["smoke"])
+        if self.turbulence is not None:
+            self.turbulence.offsets[...], self.turbulence.age = device.upload(state["offsets"]), float(state["age"])

@@ -74,7 +74,7 @@ def glide(
 
 
 @inline
-def _wall_velocity(walls: Array, still: Array, motion: Array, x: float, y: float, z: float) -> Vector:
+def wall_velocity(walls: Array, still: Array, motion: Array, x: float, y: float, z: float) -> Vector:
     """Of the nearest obstacle."""
     if motion.shape[0] != 0 and interpolate(walls, 0, x, y, z) < interpolate(still, 0, x, y, z) - 0.001:
         return velocity_at(motion, x, y, z)
@@ -151,7 +151,7 @@ def travel(
             v = 0.0
             w = 0.0
             if distance < 0.5:
-                u, v, w = _wall_velocity(walls, still, motion, x, y, z)
+                u, v, w = wall_velocity(walls, still, motion, x, y, z)
             to_x = x
             to_y = y
             to_z = z
@@ -164,7 +164,7 @@ def travel(
             distance, nx, ny, nz = with_gradient(walls, 0, to_x, to_y, to_z)
             is_lost = distance < _BURIED
             if touched:
-                u, v, w = _wall_velocity(walls, still, motion, to_x, to_y, to_z)
+                u, v, w = wall_velocity(walls, still, motion, to_x, to_y, to_z)
                 into = (
                     (velocity[particle, 0] - u) * nx
                     + (velocity[particle, 1] - v) * ny
@@ -187,7 +187,7 @@ def travel(
 
 
 @inline
-def _face_centre(terrain: Array, axis: int, i: int, j: int, k: int) -> Vector:
+def face_centre(terrain: Array, axis: int, i: int, j: int, k: int) -> Vector:
     return within(terrain, f32(i) + 0.5 * f32(axis != 0), f32(j) + 0.5 * f32(axis != 1), f32(k) + 0.5 * f32(axis != 2))
 
 
@@ -217,8 +217,8 @@ def confine(
     out[axis, i, j, k] = velocity[axis, i, j, k]
     if walls[0, i, j, k] > 1.0 or opening(terrain, closure, axis, i, j, k) > 0.0:
         return
-    x, y, z = _face_centre(terrain, axis, i, j, k)
-    wall_u, wall_v, wall_w = _wall_velocity(walls, still, motion, x, y, z)
+    x, y, z = face_centre(terrain, axis, i, j, k)
+    wall_u, wall_v, wall_w = wall_velocity(walls, still, motion, x, y, z)
     if depth[axis, i, j, k] == UNKNOWN:
         out[axis, i, j, k] = component(axis, wall_u, wall_v, wall_w)
     elif depth[axis, i, j, k] != 0:
@@ -264,10 +264,10 @@ def rub(
     out[axis, i, j, k] = velocity[axis, i, j, k]
     if drags[i, j, k] == 0.0 or terrain[i, j, k] == SOLID:
         return
-    x, y, z = _face_centre(terrain, axis, i, j, k)
+    x, y, z = face_centre(terrain, axis, i, j, k)
     distance, nx, ny, nz = with_gradient(walls, 0, x, y, z)
     u, v, w = velocity_at(velocity, x, y, z)
-    wall_u, wall_v, wall_w = _wall_velocity(walls, still, motion, x, y, z)
+    wall_u, wall_v, wall_w = wall_velocity(walls, still, motion, x, y, z)
     across = ((u - wall_u) * nx + (v - wall_v) * ny + (w - wall_w) * nz) / (nx * nx + ny * ny + nz * nz + 1e-6)
     u -= wall_u + across * nx
     v -= wall_v + across * ny

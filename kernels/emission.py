@@ -6,8 +6,9 @@ at the cell `start`.
 
 from .cells import AIR, DRAIN, FLUID
 from .contact import GAP, within
-from .language import Array, atomic_add, f32, i32, i64, inline, u64
+from .language import Array, atomic_add, f32, i32, i64, inline
 from .launch import cell_kernel, item_kernel
+from .noise import random
 from .particles import GONE, PER_CELL
 from .sampling import clamp, interpolate, interpolate_within, length, with_gradient
 
@@ -102,15 +103,6 @@ def choose_voxels(
     chosen[i, j, k] = share > _dither(i + 2 * start[0], j + 2 * start[1], k + 2 * start[2])
 
 
-@inline
-def _random(counter: int) -> float:
-    """Between 0 and 1. Integer arithmetic, so that every device draws the same numbers."""
-    bits = u64(counter + 1) * u64(0x2545F4914F6CDD1D)
-    bits = (bits ^ (bits >> u64(32))) * u64(0x5851F42D4C957F2D)
-    bits = (bits ^ (bits >> u64(29))) * u64(0x1B03738712FAD5C9)
-    return f32(i32(bits >> u64(40))) / 16777216.0
-
-
 @item_kernel(cost=25)
 def seed(
     n: int,
@@ -142,9 +134,9 @@ def seed(
     if walls.shape[0] != 0 and interpolate(walls, 0, x, y, z) < 0.4:
         back = 0.0
         jitter = 0.0
-    x += jitter * (_random(3 * (serial + n)) - 0.5) - back * nx
-    y += jitter * (_random(3 * (serial + n) + 1) - 0.5) - back * ny
-    z += jitter * (_random(3 * (serial + n) + 2) - 0.5) - back * nz
+    x += jitter * (random(3 * (serial + n)) - 0.5) - back * nx
+    y += jitter * (random(3 * (serial + n) + 1) - 0.5) - back * ny
+    z += jitter * (random(3 * (serial + n) + 2) - 0.5) - back * nz
     x, y, z = within(terrain, x, y, z)
     if walls.shape[0] != 0:
         distance, gx, gy, gz = with_gradient(walls, 0, x, y, z)

@@ -28,14 +28,14 @@ def convergence(i: int, j: int, k: int, cells: Array, closure: Array, velocity: 
 
 
 @inline
-def _steepening(wet: float, dry: float, dry_terrain: int) -> float:
+def steepening(wet: float, dry: float, dry_terrain: int) -> float:
     """One over the share of the way from a fluid cell to an air cell at which the surface lies (Gibou et al., 2002)."""
     return 2.0 if dry_terrain == DRAIN else clamp((wet - dry) / max(wet, 1e-3), 0.02, 200.0)
 
 
 @inline
 def _ghost_term(cells: Array, terrain: Array, level: Array, own: float, i: int, j: int, k: int) -> float:
-    return f32(cells[i, j, k] == AIR) * (_steepening(own, level[0, i, j, k], terrain[i, j, k]) - 1.0)
+    return f32(cells[i, j, k] == AIR) * (steepening(own, level[0, i, j, k], terrain[i, j, k]) - 1.0)
 
 
 @cell_kernel(cost=4, one_grid=True)
@@ -80,8 +80,8 @@ def subtract_gradient(
     own = velocity[axis, i, j, k]
     rise = pressure[i, j, k] - pressure[a, b, c]
     if level.shape[0] != 0:
-        upwards = _steepening(level[0, a, b, c], level[0, i, j, k], terrain[i, j, k])
-        downwards = _steepening(level[0, i, j, k], level[0, a, b, c], terrain[a, b, c])
+        upwards = steepening(level[0, a, b, c], level[0, i, j, k], terrain[i, j, k])
+        downwards = steepening(level[0, i, j, k], level[0, a, b, c], terrain[a, b, c])
         rise *= upwards if upper == AIR else (downwards if lower == AIR else 1.0)
     value = own - rise
     known = opening(cells, closure, axis, i, j, k) > 0.0

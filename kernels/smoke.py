@@ -12,7 +12,7 @@ from .launch import cell_kernel
 from .sampling import centre_node, centre_velocity, clamp, component, face_node, interpolate, slide, velocity_at
 
 CENTRED = 3
-DENSITY, TEMPERATURE = 0, 1
+DENSITY, TEMPERATURE, FUEL = 0, 1, 2  # the channels. Only fire has fuel. Any colour comes last, times the density
 
 
 @inline
@@ -84,6 +84,7 @@ def trace(
 def mark_busy(i: int, j: int, k: int, velocity: Array, smoke: Array, slow: float, busy: Array) -> None:
     """The cells that hold smoke, or whose air is faster than `slow`."""
     speed = max(abs(velocity[0, i, j, k]), abs(velocity[1, i, j, k]), abs(velocity[2, i, j, k]))
+    speed += slow * 2.0 * f32(smoke[min(FUEL, smoke.shape[0] - 1), i, j, k] != 0.0)
     busy[i, j, k] = (speed > slow) | (smoke[DENSITY, i, j, k] != 0.0) | (smoke[TEMPERATURE, i, j, k] != 0.0)
 
 
@@ -240,7 +241,7 @@ def emit_smoke(
     b = j + start[1]
     c = k + start[2]
     share = _covered(emitter, start, terrain, i, j, k)
-    for channel in range(2):
+    for channel in range(smoke.shape[0]):
         if abs(share * amounts[channel]) > abs(smoke[channel, a, b, c]):
             smoke[channel, a, b, c] = share * amounts[channel]
     if blows:

@@ -1,5 +1,14 @@
 """One thin operator for each thing that an artist can do."""
 
-from . import bake, quick, voxelize
+from . import bake, convert, presets, quick, voxelize
 
-CLASSES = (bake.Bake, bake.Cancel, bake.Free, quick.QuickLiquid, quick.QuickSmoke, voxelize.Voxelize)
+CLASSES = (
+    bake.Bake,
+    bake.Cancel,
+    bake.Free,
+    quick.QuickLiquid,
+    quick.QuickSmoke,
+    voxelize.Voxelize,
+    convert.Convert,
+    presets.AddPreset,
+)

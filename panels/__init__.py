@@ -3,6 +3,17 @@
 from . import domain, role
 from .role import draw_quick_effects
 
-CLASSES = (role.Role, domain.Sides, domain.Liquid, domain.Smoke, domain.Solver, domain.Cache, domain.Statistics)
+CLASSES = (
+    role.Role,
+    domain.Sides,
+    domain.Liquid,
+    domain.Whitewater,
+    domain.Smoke,
+    domain.Fire,
+    domain.Solver,
+    domain.Cache,
+    domain.Statistics,
+)
+MENUS = (role.Presets,)
 
-__all__ = ["CLASSES", "draw_quick_effects"]
+__all__ = ["CLASSES", "MENUS", "draw_quick_effects"]

@@ -46,6 +46,8 @@ class Liquid(_DomainPanel, bpy.types.Panel):
         row = layout.row()
         row.active = settings.transfer == "FLIP"
         row.prop(settings, "flip_ratio")
+        layout.prop(settings, "viscosity")
+        layout.prop(settings, "surface_tension")
         column = layout.column(align=True)
         column.prop(settings, "surface_detail")
         column.prop(settings, "surface_smoothing")
@@ -55,7 +57,43 @@ class Smoke(_DomainPanel, bpy.types.Panel):
     bl_idname = "PHYSICS_PT_tailrace_smoke"
     bl_label = "Smoke"
     kinds = ("SMOKE",)
-    shows = ("buoyancy", "weight", "vorticity", "dissipation", "cooling")
+    shows = (
+        "buoyancy",
+        "weight",
+        "vorticity",
+        "dissipation",
+        "cooling",
+        "use_color",
+        "turbulence_detail",
+        "turbulence",
+    )
+
+
+class _SwitchedPanel(_DomainPanel):
+    switch: str
+
+    def draw_header(self, context: Any) -> None:
+        self.layout.prop(context.object.tailrace.domain, self.switch, text="")
+
+    def draw(self, context: Any) -> None:
+        self.layout.active = getattr(context.object.tailrace.domain, self.switch)
+        _DomainPanel.draw(self, context)
+
+
+class Whitewater(_SwitchedPanel, bpy.types.Panel):
+    bl_idname = "PHYSICS_PT_tailrace_whitewater"
+    bl_label = "Whitewater"
+    kinds = ("LIQUID",)
+    switch = "write_whitewater"
+    shows = ("whitewater_amount", "whitewater_speed", "foam_life")
+
+
+class Fire(_SwitchedPanel, bpy.types.Panel):
+    bl_idname = "PHYSICS_PT_tailrace_fire"
+    bl_label = "Fire"
+    kinds = ("SMOKE",)
+    switch = "use_fire"
+    shows = ("burn_rate", "heat", "soot", "expansion")
 
 
 class Solver(_DomainPanel, bpy.types.Panel):

@@ -10,6 +10,14 @@ from . import baking
 from .base import PhysicsPanel, paragraph, table
 
 
+class Presets(bpy.types.Menu):
+    bl_idname = "TAILRACE_MT_presets"
+    bl_label = "Presets"
+    preset_subdir = "tailrace"
+    preset_operator = "script.execute_preset"
+    draw = bpy.types.Menu.draw_preset
+
+
 class Role(PhysicsPanel, bpy.types.Panel):
     bl_idname = "PHYSICS_PT_tailrace"
     bl_label = "Tailrace"
@@ -30,6 +38,8 @@ class Role(PhysicsPanel, bpy.types.Panel):
             row = layout.row(align=True)
             row.operator("tailrace.quick_liquid", icon="MOD_FLUIDSIM")
             row.operator("tailrace.quick_smoke", icon="OUTLINER_DATA_VOLUME")
+            if any(modifier.type == "FLUID" for modifier in obj.modifiers):
+                layout.operator("tailrace.convert", icon="FILE_REFRESH")
         elif settings.role == "DOMAIN":
             _draw_domain(layout, context, obj)
         elif settings.role == "OBSTACLE":
@@ -47,16 +57,25 @@ def _draw_flow(layout: Any, context: Any, settings: Any) -> None:
         names += ["velocity", "normal_speed", "inherit"]
         others = (other.tailrace for other in context.scene.objects)
         if any(other.role == "DOMAIN" and other.domain.kind == "SMOKE" for other in others):
-            names += ["density", "temperature"]
+            names += ["density", "temperature", "fuel", "color"]
     for name in names:
         column.prop(settings.flow, name)
 
 
 def _draw_domain(layout: Any, context: Any, domain: Any) -> None:
     settings = domain.tailrace.domain
+    row = layout.row(align=True)
+    row.menu(Presets.bl_idname, text=Presets.bl_label)
+    row.operator("tailrace.preset_add", text="", icon="ADD")
+    row.operator("tailrace.preset_add", text="", icon="REMOVE").remove_active = True
     layout.row().prop(settings, "kind", expand=True)
     column = layout.column()
     column.prop(settings, "resolution")
+    row = column.row(heading="Preview", align=True)
+    row.prop(settings, "use_preview", text="")
+    coarse = row.row()
+    coarse.active = settings.use_preview
+    coarse.prop(settings, "preview_resolution", text="")
     table(column, domains.describe_grid(context.scene, domain) | overview.of(context, domain).needs)
     column = layout.column(align=True)
     column.prop(settings, "frame_start")
@@ -64,6 +83,7 @@ def _draw_domain(layout: Any, context: Any, domain: Any) -> None:
     column = layout.column()
     column.use_property_decorate = True
     column.prop(settings, "time_scale")
+    layout.prop(settings, "force_weight")
     layout.prop(settings, "collection")
     layout.separator()
     if not domains.has_emitter(context, domain):
@@ -77,3 +97,4 @@ def draw_quick_effects(menu: Any, _context: Any) -> None:
     menu.layout.separator()
     menu.layout.operator("tailrace.quick_liquid", text="Tailrace Quick Liquid")
     menu.layout.operator("tailrace.quick_smoke", text="Tailrace Quick Smoke")
+    menu.layout.operator("tailrace.convert", text="Tailrace: Convert from Mantaflow")

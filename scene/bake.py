@@ -116,7 +116,9 @@ class Bake:
     def _prepare_folder(self, domain: Any) -> Path:
         root, manifest = (
             caches.root_of(domain),
-            cache.Manifest(bpy.data.filepath, domain.name, Fingerprint.of(self.job)),
+            cache.Manifest(
+                bpy.data.filepath, domain.name, Fingerprint.of(self.job), domain.tailrace.domain.shows_preview
+            ),
         )
         own, shown = caches.own_folders(domain), caches.folder_of(domain)
         earlier = next((folder for folder in [*own, shown] if folder and (folder / cache.STATISTICS).exists()), None)

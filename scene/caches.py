@@ -17,8 +17,7 @@ from ..bake.errors import BakeError
 from ..bake.files import BusyError, locked
 from ..bake.fingerprint import digest
 from . import outputs
-
-_RECORD = ("bake_folder", "baked_frames", "bake_summary", "bake_warnings", "bake_error", "bake_animation")
+from .properties import RECORD
 
 
 def is_relative(domain: Any) -> bool:
@@ -100,7 +99,10 @@ def own_folders(domain: Any) -> list[Path]:
     for folder in (near | {shown}) - others:
         if folder is not None and not folder.is_symlink() and (manifest := cache.manifest_of(folder)) is not None:
             if folder != shown:
-                is_ours = manifest.is_by(blend) and manifest.domain == domain.name
+                is_ours = manifest.is_by(blend) and (manifest.domain, manifest.is_preview) == (
+                    domain.name,
+                    domain.tailrace.domain.shows_preview,
+                )
             else:  # after Save As, the file that made it is still there. After a rename, it is not
                 is_orphan = not os.path.exists(manifest.blend) and folder.parent in (root, _unsaved_root())
                 is_ours = is_orphan or manifest.is_by(blend)
@@ -115,7 +117,7 @@ def _shows_bake(domain: Any) -> bool:
 def free(domain: Any, keep: Path | None = None) -> None:
     folders = [folder for folder in own_folders(domain) if folder != keep]
     outputs.detach(domain)
-    for name in _RECORD:
+    for name in RECORD:
         domain.tailrace.domain.property_unset(name)
     if folders:
         bpy.context.view_layer.update()  # Blender lets go of the files that it has open

@@ -57,6 +57,11 @@ def _objects(context: Any) -> list[Any]:
     return sorted((obj for obj in context.view_layer.objects if obj is not None), key=lambda obj: obj.name_full)
 
 
+def resolution_of(domain: Any) -> int:
+    settings = domain.tailrace.domain
+    return int(min(settings.preview_resolution, settings.resolution) if settings.use_preview else settings.resolution)
+
+
 def grid_of(domain: Any, resolution: int) -> Grid:
     """The grid over an evaluated object's bounding box."""
     scale = np.array(domain.matrix_world.to_scale())
@@ -73,7 +78,7 @@ def grid_of(domain: Any, resolution: int) -> Grid:
 def describe_grid(scene: Any, domain: Any) -> dict[str, str]:
     """Labels and their values, for the panel."""
     try:
-        grid = grid_of(domain, domain.tailrace.domain.resolution)
+        grid = grid_of(domain, resolution_of(domain))
     except BakeError:
         return {"Grid": "None: the domain is flat"}
     system = scene.unit_settings.system

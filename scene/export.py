@@ -8,14 +8,10 @@ import numpy as np
 
 from ..bake.errors import BakeError
 from ..bake.job import Job, Machine, Moment, Physics, Pose, Track, store_mesh
-from . import domains, geometry
-from .properties import VERSION
+from . import domains, forces, geometry
+from .properties import LOOKS, VERSION
 
-_SETTINGS = {
-    "LIQUID": ("transfer", "flip_ratio", "surface_detail", "surface_smoothing"),
-    "SMOKE": ("buoyancy", "weight", "vorticity", "dissipation", "cooling"),
-}
-_FLOW = ("normal_speed", "inherit", "strength", "density", "temperature", "is_on")
+_FLOW = ("normal_speed", "inherit", "strength", "density", "temperature", "fuel", "is_on")
 
 
 def physics_of(scene: Any, domain: Any, depsgraph: Any) -> Physics:
@@ -25,8 +21,8 @@ def physics_of(scene: Any, domain: Any, depsgraph: Any) -> Physics:
         raise BakeError(f'"{domain.name}" was set up with a newer Tailrace. Update Tailrace to bake it.')
     evaluated = domain.evaluated_get(depsgraph)
     _check_finite(evaluated.matrix_world, domain, "transform", scene.frame_current)
-    grid = domains.grid_of(evaluated, settings.resolution)
-    outputs = [name for name in ("surface", "particles", "volume") if getattr(settings, f"write_{name}")]
+    grid = domains.grid_of(evaluated, domains.resolution_of(domain))
+    outputs = [name for name in ("surface", "particles", "volume", "whitewater") if getattr(settings, f"write_{name}")]
     return Physics(
         kind=settings.kind,
         cells=grid.cells,
@@ -40,7 +36,7 @@ def physics_of(scene: Any, domain: Any, depsgraph: Any) -> Physics:
         preconditioner=settings.preconditioner.lower(),
         n_ortho=settings.n_ortho,
         stepping={name: getattr(settings, name) for name in ("cfl", "max_substeps", "tolerance")},
-        settings={name: getattr(settings, name) for name in _SETTINGS[settings.kind]},
+        settings={name: getattr(settings, name) for name in LOOKS[settings.kind]},
         outputs=outputs if settings.kind == "LIQUID" else ["volume"],
     )
 
@@ -53,7 +49,7 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
     has_faces: set[str] = set()
     spaces, moments = [], []
     with (
-        geometry.evaluating(context, [domain, *objects]),
+        geometry.evaluating(context, [domain, *objects, *forces.sources(context.view_layer, domain)]),
         contextlib.closing(geometry.step_through(context.scene, frames)) as steps,
     ):
         for frame, changed in steps:
@@ -63,7 +59,7 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
             spaces.append(domains.space_of(domain.evaluated_get(depsgraph)))
             _check_finite(spaces[-1], domain, "transform", frame)
             to_domain = np.linalg.inv(spaces[-1])
-            moments.append(moment_of(domain.evaluated_get(depsgraph), depsgraph.scene_eval, to_domain, frame))
+            moments.append(moment_of(domain.evaluated_get(depsgraph), depsgraph, to_domain, frame))
             for obj, track in zip(objects, tracks, strict=True):
                 if len(track.poses) > 1 and track.role == "FLUID":  # its second frame gives the motion to inherit
                     track.poses.append(track.poses[1])
@@ -86,6 +82,7 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
         for track in tracks
         if track.name not in has_faces
     ]
+    warnings += forces.unsupported(context.view_layer, domain)
     if not np.allclose(spaces, spaces[0]):
         warnings.append(
             f'The domain "{domain.name}" moves. The fluid goes with it and feels no force from that. '
@@ -100,16 +97,24 @@ def empty_track(obj: Any) -> Track:
     return Track(obj.name_full, role, is_obstacle and obstacle.is_hollow, is_obstacle * obstacle.friction, [])
 
 
-def moment_of(domain: Any, scene: Any, to_domain: Any, frame: int) -> Moment:
+def moment_of(domain: Any, depsgraph: Any, to_domain: Any, frame: int) -> Moment:
+    scene, fields = depsgraph.scene_eval, []
+    for obj in forces.sources(depsgraph.view_layer, domain.original):
+        if obj.field.type in forces.KINDS:
+            fields.append(forces.describe(obj.evaluated_get(depsgraph), to_domain, domain.tailrace.domain.force_weight))
+            _check_finite(
+                [*fields[-1]["origin"], *fields[-1]["axis"], fields[-1]["strength"]], obj, "force field", frame
+            )
     gravity, time_scale = np.array(scene.gravity) * scene.use_gravity, domain.tailrace.domain.time_scale
     _check_finite([*gravity, time_scale], domain, "gravity or time scale", frame)
-    return Moment((to_domain[:3, :3] @ gravity).tolist(), time_scale)
+    return Moment((to_domain[:3, :3] @ gravity).tolist(), time_scale, fields)
 
 
 def pose_of(obj: Any, mesh: str, to_domain: Any, frame: int) -> Pose:
     settings = obj.tailrace.flow
     flow = {name: getattr(settings, name) for name in _FLOW}
     _check_finite([*settings.velocity, *flow.values()], obj, "setting", frame)
+    flow["color"] = list(settings.color)
     flow["is_on"] = flow["is_on"] or obj.tailrace.role == "FLUID"
     flow["velocity"] = (to_domain[:3, :3] @ np.array(settings.velocity)).tolist()
     return Pose(mesh, (to_domain @ np.array(obj.matrix_world))[:3].tolist(), flow)

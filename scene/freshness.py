@@ -7,12 +7,12 @@ import numpy as np
 
 from ..bake import cache, fingerprint
 from ..bake.job import mesh_name
-from . import caches, domains, export, geometry
+from . import caches, domains, export, forces, geometry
 
 
 def animation_digest(context: Any, domain: Any) -> str:
     """Of the keyframes that move a domain and its objects."""
-    objects = [domain, *domains.members(context, domain)]
+    objects = [domain, *domains.members(context, domain), *forces.sources(context.view_layer, domain)]
     for obj in objects:  # the list grows as it is read
         targets = (
             getattr(item, name, None) for item in (*obj.constraints, *obj.modifiers) for name in ("target", "object")
@@ -47,7 +47,7 @@ def changes(context: Any, domain: Any, depsgraph: Any) -> list[str]:
     if domain.visible_get():
         fixed = fingerprint.settings_of(export.physics_of(context.scene, domain, depsgraph))
         if is_baked_frame or len(baked.timed.get(fingerprint.MOMENTS, "")) == 1:
-            timed[fingerprint.MOMENTS] = export.moment_of(evaluated, depsgraph.scene_eval, to_domain, frame)
+            timed[fingerprint.MOMENTS] = export.moment_of(evaluated, depsgraph, to_domain, frame)
     for obj in domains.members(context, domain):
         name, is_seen = f'"{obj.name_full}"', obj.visible_get() and domain.visible_get()
         mesh = geometry.triangles_of(obj, depsgraph)[0] if is_seen else None

@@ -13,7 +13,7 @@ from ..bake.errors import BakeError
 from ..bake.files import BusyError, locked
 from ..bake.job import Machine
 from ..bake.process import shot_lock
-from . import baking, domains
+from . import baking, conversion, domains
 from .bake import check, check_scene
 from .properties import DomainSettings
 
@@ -26,6 +26,15 @@ def open_shot(path: Path, trusted: bool) -> None:
         bpy.ops.wm.open_mainfile(filepath=os.path.abspath(path), use_scripts=trusted)
     except RuntimeError as error:
         raise BakeError(f'"{path}" cannot be opened as a .blend file. {str(error).strip()}') from error
+
+
+def convert() -> None:
+    """A file that was converted on an earlier try is left as it is."""
+    if conversion.modifiers_of(bpy.context.scene) or all(
+        obj.tailrace.role != "DOMAIN" for obj in bpy.context.scene.objects
+    ):
+        for note in conversion.convert(bpy.context)[1]:
+            print(f"tailrace: warning: {note}", file=sys.stderr)
 
 
 def override(name: str, changes: dict[str, str], cache_name: str = "") -> None:

@@ -27,21 +27,21 @@ def _node(material: Any, kind: str, location: tuple[int, int], **inputs: Any) ->
     return node
 
 
-def water() -> Any:
-    """Clear and faintly blue. Light passes straight through for shadows, or all under it would render dark."""
-    material, output = _blank("Water", (0.25, 0.55, 0.9, 1))
+def liquid(name: str = "Water", colour: tuple[float, ...] = (0.62, 0.86, 0.98, 1)) -> Any:
+    """Clear and tinted. Light passes straight through for shadows, or all under it would render dark."""
+    material, output = _blank(name, tuple(part**3 for part in colour))
     material.roughness = 0.15
     material.use_raytrace_refraction = True
     glass = _node(
         material,
         "BsdfPrincipled",
         (-100, 0),
-        Base_Color=(0.62, 0.86, 0.98, 1),
+        Base_Color=colour,
         Roughness=0.02,
         IOR=1.333,
         Transmission_Weight=1,
     )
-    shadow = _node(material, "BsdfTransparent", (0, -400), Color=(0.8, 0.92, 0.98, 1))
+    shadow = _node(material, "BsdfTransparent", (0, -400), Color=tuple(part**0.5 for part in colour))
     ray, mix = _node(material, "LightPath", (0, 400)), _node(material, "MixShader", (280, 0))
     link = material.node_tree.links.new
     for socket, source in zip(
@@ -53,8 +53,36 @@ def water() -> Any:
 
 
 def smoke(name: str, colour: tuple[float, ...], domain_size: float) -> Any:
-    """Its thickness follows the domain's size, so that a plume looks the same at any scale."""
+    """Its thickness follows the domain's size, so that a plume looks the same at any scale. Flame glows."""
     material, output = _blank(name, colour)
     volume = _node(material, "VolumePrincipled", (150, 0), Color=colour, Density=40 / domain_size)
-    material.node_tree.links.new(volume.outputs[0], output.inputs["Volume"])
+    volume.inputs["Color Attribute"].default_value = "color"
+    flame, glow = _node(material, "Attribute", (-700, -300)), _node(material, "Math", (-200, -500))
+    flame.attribute_name, glow.operation, glow.inputs[1].default_value = "flame", "MULTIPLY", 45 / domain_size
+    squared, ramp = _node(material, "Math", (-450, -500)), _node(material, "ValToRGB", (-450, -200))
+    squared.operation, squared.inputs[1].default_value = "POWER", 2
+    dull, bright = ramp.color_ramp.elements
+    dull.color, bright.color = (1, 0.05, 0.002, 1), (1, 0.36, 0.04, 1)
+    for source, target in (
+        (flame.outputs["Fac"], squared.inputs[0]),
+        (squared.outputs[0], glow.inputs[0]),
+        (squared.outputs[0], ramp.inputs[0]),
+        (glow.outputs[0], volume.inputs["Emission Strength"]),
+        (ramp.outputs[0], volume.inputs["Emission Color"]),
+        (volume.outputs[0], output.inputs["Volume"]),
+    ):
+        material.node_tree.links.new(source, target)
+    return material
+
+
+def whitewater() -> Any:
+    """White and a little luminous, as a mass of bubbles scatters more light than a few bounces would find."""
+    material, output = _blank("Whitewater", (1, 1, 1, 1))
+    froth = _node(
+        material, "BsdfPrincipled", (150, 0), Base_Color=(0.95, 0.97, 1, 1), Roughness=0.5, Emission_Strength=0.12
+    )
+    froth.inputs["Emission Color"].default_value = 1, 1, 1, 1
+    material.node_tree.links.new(froth.outputs[0], output.inputs["Surface"])
+    if hasattr(material, "cycles"):
+        material.cycles.emission_sampling = "NONE"
     return material

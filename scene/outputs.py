@@ -71,14 +71,23 @@ def stored_path(path: Path, blend: str) -> str:
 def _create(domain: Any, physics: Physics, output: str) -> Any:
     label = "Smoke" if physics.kind == "SMOKE" else output.title()
     kinds = {"surface": bpy.data.meshes, "particles": bpy.data.pointclouds, "volume": bpy.data.volumes}
+    kinds["whitewater"] = bpy.data.pointclouds
     obj = add_child(domain, label, kinds[output].new(f"{domain.name} {label}"))
-    if output == "volume":
+    if output == physics.outputs[0] and domain.tailrace.domain.lends_material and domain.active_material is not None:
+        obj.data.materials.append(domain.active_material)
+    elif output == "whitewater":
+        obj.data.materials.append(materials.whitewater())
+    elif output == "volume":
         colour = (0.75, 0.75, 0.75, 1) if physics.kind == "SMOKE" else (0.3, 0.6, 0.95, 1)
         obj.data.materials.append(materials.smoke(label, colour, max(physics.size)))
-        obj.data.display.density = 20 / max(physics.size)
     else:
-        obj.data.materials.append(materials.water())
-    obj.hide_render = output != physics.outputs[0]  # the same liquid twice over would only render as a muddle
+        obj.data.materials.append(materials.liquid())
+    if output == "volume":
+        obj.data.display.density = 20 / max(physics.size)
+    obj.hide_render = output not in (
+        physics.outputs[0],
+        "whitewater",
+    )  # the same liquid twice over would only render as a muddle
     return obj
 
 

@@ -21,6 +21,19 @@ from bpy.props import (
 
 VERSION = 1
 EMITTERS = ("FLUID", "INFLOW")
+# The domain's settings that say how each kind of fluid behaves and looks.
+LOOKS = {
+    "LIQUID": (
+        *("transfer", "flip_ratio", "surface_detail", "surface_smoothing", "viscosity", "surface_tension"),
+        *("write_whitewater", "whitewater_amount", "whitewater_speed", "foam_life"),
+    ),
+    "SMOKE": (
+        *("buoyancy", "weight", "vorticity", "dissipation", "cooling", "use_color", "turbulence_detail", "turbulence"),
+        *("use_fire", "burn_rate", "heat", "soot", "expansion"),
+    ),
+}
+# What a domain records of its bake. The other of the final bake and the preview waits under "other_" and each name.
+RECORD = ("bake_folder", "baked_frames", "bake_summary", "bake_warnings", "bake_error", "bake_animation")
 _UNSEEN_ROLES = ("DOMAIN", "FLUID", "OUTFLOW")
 
 _FIXED: set[str] = set()  # options of a setting that cannot be keyframed
@@ -65,6 +78,29 @@ class FlowSettings(bpy.types.PropertyGroup):
         soft_min=-5,
         soft_max=5,
     )
+    fuel: FloatProperty(
+        name="Fuel", description="How much fuel is emitted, if the domain has Fire on", default=1, min=0, soft_max=10
+    )
+    color: FloatVectorProperty(
+        name="Color",
+        description="Of the smoke emitted, if the domain has Color on",
+        subtype="COLOR",
+        default=(0.7, 0.7, 0.7),
+        min=0,
+        max=1,
+    )
+
+
+def _preview_toggled(settings: Any, context: Any) -> None:
+    from .previews import swap  # it imports this module
+
+    swap(context, settings.id_data)
+
+
+def _amount(name: str, description: str, default: float, soft_max: float, least: float = 0.0) -> Any:
+    return FloatProperty(
+        name=name, description=description, default=default, min=least, soft_max=soft_max, precision=3, options=_FIXED
+    )
 
 
 class ObstacleSettings(bpy.types.PropertyGroup):
@@ -99,6 +135,20 @@ class DomainSettings(bpy.types.PropertyGroup):
         soft_max=512,
         options=_FIXED,
     )
+    use_preview: BoolProperty(
+        name="Preview",
+        description="Bake and show a coarse preview. The final bake is kept, and comes back when this is turned off",
+        options=_FIXED,
+        update=_preview_toggled,
+    )
+    preview_resolution: IntProperty(
+        name="Preview Resolution",
+        description="Cells along the longest side in a preview",
+        default=32,
+        min=1,
+        soft_max=128,
+        options=_FIXED,
+    )
     frame_start: IntProperty(
         name="Frame Start",
         description="The frame that shows time zero",
@@ -128,6 +178,8 @@ class DomainSettings(bpy.types.PropertyGroup):
         name="Limit To",
         description="Use only the emitters, outflows and obstacles in this collection, not all in the view layer",
     )
+
+    force_weight: _amount("Force Fields", "How strongly the scene's force fields act on the fluid", 1, 2)
 
     transfer: EnumProperty(
         name="Method",
@@ -163,6 +215,14 @@ class DomainSettings(bpy.types.PropertyGroup):
         max=16,
         options=_FIXED,
     )
+    viscosity: _amount("Viscosity (Pa·s)", "How thick the liquid is: 0 for water, 0.1 for oil, 10 for honey", 0, 100)
+    surface_tension: _amount("Surface Tension (N/m)", "Pulls small amounts into drops. Water's is 0.072", 0, 1)
+    write_whitewater: BoolProperty(
+        name="Whitewater", description="Make spray, foam and bubbles where the liquid churns", options=_FIXED
+    )
+    whitewater_amount: _amount("Amount", "How much whitewater forms", 1, 5)
+    whitewater_speed: _amount("Least Speed (m/s)", "Slower liquid makes no whitewater", 1.5, 10, 0.001)
+    foam_life: _amount("Life (s)", "How long foam and spray last, on average", 2, 10)
     buoyancy: FloatProperty(
         name="Buoyancy",
         description="How strongly smoke with a temperature of 1 rises, as a share of gravity",
@@ -202,6 +262,24 @@ class DomainSettings(bpy.types.PropertyGroup):
         min=0,
         soft_max=5,
         options=_FIXED,
+    )
+
+    use_color: BoolProperty(name="Color", description="Carry each emitter's color with its smoke", options=_FIXED)
+    turbulence_detail: IntProperty(
+        name="Detail",
+        description="Voxels along a cell in the files. Above 1, fine swirls are added",
+        default=1,
+        min=1,
+        max=4,
+        options=_FIXED,
+    )
+    turbulence: _amount("Turbulence", "How strong the fine swirls are", 1, 2)
+    use_fire: BoolProperty(name="Fire", description="Emitters give off fuel, which burns", options=_FIXED)
+    burn_rate: _amount("Burn Rate", "How fast fuel burns, per second. Higher gives shorter flames", 4, 20)
+    heat: _amount("Heat", "The temperature that a fuel of 1 adds as it burns", 2, 5)
+    soot: _amount("Soot", "The smoke that a fuel of 1 leaves", 0.3, 5)
+    expansion: _amount(
+        "Expansion", "The volume of gas that a fuel of 1 adds as it burns. An explosion has several", 0.5, 10
     )
 
     boundaries: EnumProperty(
@@ -288,6 +366,10 @@ class DomainSettings(bpy.types.PropertyGroup):
         type=bpy.types.Object, name="Particles", description="The object that shows the particles"
     )
     volume_object: PointerProperty(type=bpy.types.Object, name="Volume", description="The object that shows the volume")
+    whitewater_object: PointerProperty(
+        type=bpy.types.Object, name="Whitewater", description="The object that shows the whitewater"
+    )
+    lends_material: BoolProperty(options={"HIDDEN"})  # to its result, as a domain converted from Mantaflow does
 
     # The record of the last bake.
     bake_folder: StringProperty(options={"HIDDEN"})
@@ -296,6 +378,13 @@ class DomainSettings(bpy.types.PropertyGroup):
     bake_warnings: StringProperty(options={"HIDDEN"})  # one a line
     bake_animation: StringProperty(options={"HIDDEN"})  # a digest of the keyframes
     bake_error: StringProperty(options={"HIDDEN"})
+    other_bake_folder: StringProperty(options={"HIDDEN"})
+    other_baked_frames: IntProperty(options={"HIDDEN"})
+    other_bake_summary: StringProperty(options={"HIDDEN"})
+    other_bake_warnings: StringProperty(options={"HIDDEN"})
+    other_bake_error: StringProperty(options={"HIDDEN"})
+    other_bake_animation: StringProperty(options={"HIDDEN"})
+    shows_preview: BoolProperty(options={"HIDDEN"})
 
 
 def _role_changed(settings: Any, _context: Any) -> None:

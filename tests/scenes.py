@@ -7,11 +7,14 @@ from tailrace.fluid.smoke import Smoke, SmokeSettings
 from tailrace.solver.pressure import PressureSolver
 
 FRAME = 1 / 24
+CELL = 0.01  # metres, for the settings that have units
 CLOSED = (False,) * 6
 
 
 def _started(kind, settings, bodies, cells, open_sides, gravity, whole_cells=False):
-    simulation = kind(Domain(cells, open_sides, whole_cells), Stepping(3, 24, 1e-6), PressureSolver(None), settings)
+    simulation = kind(
+        Domain(cells, open_sides, whole_cells, metres=CELL), Stepping(3, 24, 1e-6), PressureSolver(None), settings
+    )
     simulation.stage(Frame(bodies, FRAME, tuple(map(float, gravity))))
     simulation.start()
     return simulation
@@ -26,12 +29,14 @@ def smoke(bodies, cells=(24, 24, 24), open_sides=CLOSED, gravity=(0, 0, -200), w
     return _started(Smoke, SmokeSettings(**settings), bodies, cells, open_sides, gravity, whole_cells)
 
 
-def advance(simulation, bodies):
-    return simulation.advance(Frame(bodies, FRAME, simulation.gravity))
+def advance(simulation, bodies, forces=()):
+    return simulation.advance(Frame(bodies, FRAME, simulation.gravity, forces))
 
 
-def run(simulation, bodies, frames):
+def run(simulation, bodies, frames, forces=()):
     """`bodies` is a list, or gives one for each frame."""
     for frame in range(frames):
-        assert all(solve.converged for solve in advance(simulation, bodies(frame) if callable(bodies) else bodies))
+        assert all(
+            solve.converged for solve in advance(simulation, bodies(frame) if callable(bodies) else bodies, forces)
+        )
     return simulation

@@ -34,7 +34,7 @@ def walled(shares=(0.7, 0.15, 0.15)):
 
 
 def scattered(count=3000, affine=False):
-    particles = Particles(SHAPE, affine)
+    particles = Particles(SHAPE, 12 if affine else 3)
     position, velocity = particles.grow(count)
     position[:] = np.random.default_rng(0).uniform(1.01, np.subtract(SHAPE, 1.01), (count, 3))
     velocity[:] = noise(*velocity.shape)

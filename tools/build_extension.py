@@ -23,6 +23,7 @@ CONTENTS = (
     "kernels",
     "operators",
     "panels",
+    "presets",
     "scene",
     "solver",
 )

@@ -4,6 +4,7 @@ import os
 import signal
 import time
 import types
+from pathlib import Path
 
 import bpy
 import pytest
@@ -49,6 +50,9 @@ def drawn_for(obj):
     for panel in panels.CLASSES:
         if panel.poll(context):
             stand_in = types.SimpleNamespace(layout=Layout(drawn), shows=getattr(panel, "shows", ()))
+            stand_in.switch = getattr(panel, "switch", "")
+            if stand_in.switch:
+                panel.draw_header(stand_in, context)
             stand_in.split_layout = types.MethodType(panel.split_layout, stand_in)
             panel.draw(stand_in, context)
     return drawn
@@ -90,6 +94,32 @@ def test_every_setting_is_on_a_panel():
         for name in group.__annotations__:
             setting = group.bl_rna.properties[name]
             assert name in drawn or setting.is_hidden or name.endswith("_object")
+
+
+def test_the_manual_lists_every_setting_with_its_label_and_default():
+    text = (Path(__file__).parents[2] / "docs" / "settings.md").read_text(encoding="utf-8")
+    rows = {
+        cells[2].strip(" `"): cells
+        for line in text.splitlines()
+        if len(cells := line.split("|")) > 4 and "`" in cells[2]
+    }
+    groups = {"": properties.DomainSettings, "flow.": properties.FlowSettings, "obstacle.": properties.ObstacleSettings}
+    settings = {
+        prefix + name: group.bl_rna.properties[name]
+        for prefix, group in groups.items()
+        for name in group.__annotations__
+    }
+    settings = {name: it for name, it in settings.items() if not (it.is_hidden or name.endswith("_object"))}
+    assert set(rows) - {"role", "model_path", "device", "threads"} == set(settings)
+    for name, setting in settings.items():
+        assert rows[name][1].strip() == setting.name
+        default = rows[name][3].strip(" `")
+        if setting.type in ("INT", "FLOAT") and not setting.is_array:
+            assert float(default) == pytest.approx(setting.default)
+        elif setting.type == "BOOLEAN" and not setting.is_array:
+            assert default == ("on" if setting.default else "off")
+        elif setting.type in ("ENUM", "STRING"):
+            assert default == setting.default
 
 
 def test_frames_appear_as_they_finish_and_cancel_keeps_them(shot):

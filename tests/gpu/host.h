@@ -21,6 +21,7 @@ template <typename A, typename B> auto min(A a, B b) { return b < a ? b : a; }
 template <typename A, typename B> auto max(A a, B b) { return b > a ? b : a; }
 template <typename T> bool isnan(T x) { return x != x; }
 inline float sqrt(float x) { return __builtin_sqrtf(x); }
+inline float powf(float x, float y) { return __builtin_powf(x, y); }
 inline float floor(float x) { return __builtin_floorf(x); }
 inline float fabsf(float x) { return __builtin_fabsf(x); }
 inline double fabs(double x) { return __builtin_fabs(x); }

@@ -66,7 +66,7 @@ def by_id(state):
 def test_liquid_steps_agree(gpu):
     def results():
         liquid = workloads.simulate("liquid", 3)
-        return by_id(liquid.state()), liquid.surface(), liquid.volume(np.ones(3)), device.download(liquid.regions())
+        return by_id(liquid.state()), liquid.surface(), liquid.volume(np.ones(3))[0], device.download(liquid.regions())
 
     with device.using(gpu):
         state, surface, volume, regions = results()
@@ -84,10 +84,10 @@ def test_liquid_steps_agree(gpu):
 def test_smoke_steps_agree(gpu):
     with device.using(gpu):
         smoke = workloads.simulate("smoke", 3)
-        actual = smoke.state() | smoke.volume(np.ones(3)).grids | {"faces": smoke.state()["velocity"]}
+        actual = smoke.state() | smoke.volume(np.ones(3))[0].grids | {"faces": smoke.state()["velocity"]}
     smoke = workloads.simulate("smoke", 3)
     for name, expected in (
-        smoke.state() | smoke.volume(np.ones(3)).grids | {"faces": smoke.state()["velocity"]}
+        smoke.state() | smoke.volume(np.ones(3))[0].grids | {"faces": smoke.state()["velocity"]}
     ).items():
         assert_close(actual[name], expected, 2e-3)
 
@@ -105,12 +105,24 @@ def test_the_order_of_threads_changes_nothing_so_a_resumed_bake_is_exact(gpu, ki
         np.testing.assert_equal(resumed.state(), whole.state())
 
 
+@pytest.mark.parametrize("kind", ["liquid", "smoke"])
+def test_viscosity_tension_whitewater_fire_and_forces_agree(gpu, kind):
+    def results():
+        simulation = workloads.with_extras(kind, 2)
+        sums = [np.abs(grid).sum() for volume in simulation.volume(np.ones(3)) for grid in volume.grids.values()]
+        return [*sums, *([simulation.whitewater.particles.count] if kind == "liquid" else [])]
+
+    with device.using(gpu):
+        actual = results()
+    assert min(actual) > 0 and actual == pytest.approx(results(), rel=0.02)
+
+
 def test_a_liquid_can_drain_to_nothing(gpu):
     bodies = [body("FLUID", shapes.ball((4, 4, 2), 1.5), velocity=(0, 0, -80))]
     with device.using(gpu):
         liquid = scenes.run(scenes.liquid(bodies, (8, 8, 8), (True,) * 6), bodies, 3)
         assert liquid.particles.count == 0 and not len(liquid.surface().quads)
-        assert not liquid.volume(np.ones(3)).grids["density"].any()
+        assert not liquid.volume(np.ones(3))[0].grids["density"].any()
         assert set(np.unique(device.download(liquid.regions()))) == {AIR}
 
 

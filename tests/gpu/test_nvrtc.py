@@ -10,7 +10,6 @@ import re
 import cupy
 import numpy as np
 import pytest
-import scenes
 import workloads
 from standin import Gpu
 
@@ -59,7 +58,8 @@ def sources(emulated):
     with device.using(gpu):
         workloads.solve_with_sub_cells(generate(np.random.default_rng(0), (9, 9, 9), "wave", sub_cell=True), "network")
         workloads.simulate("liquid", 1).surface()
-        scenes.run(scenes.liquid(pool := workloads.bodies(0)[:1], workloads.CELLS), pool, 1)
+        for kind in workloads.EXTRAS:
+            workloads.with_extras(kind, 1).volume(np.ones(3))
         workloads.simulate("smoke", 1).volume(np.ones(3))
 
         # These run on the CPU alone, whatever the device. They are held to the same language all the same.

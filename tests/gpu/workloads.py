@@ -3,6 +3,7 @@
 import numpy as np
 import scenes
 
+from tailrace.fluid.forces import Force
 from tailrace.kernels import device
 from tailrace.solver.pressure import PressureSolver
 from tailrace.solver.system import SubCell
@@ -40,3 +41,18 @@ def solve_with_sub_cells(problem, preconditioner="auto"):
     solver.prepare(device.upload(problem.cells), SubCell(*map(device.upload, vars(problem.sub_cell).values())))
     assert solver.solve(device.upload(problem.rhs), pressure, 1e-9).converged
     return device.download(pressure)
+
+
+EXTRAS = {
+    "liquid": {"viscosity": 0.3, "surface_tension": 0.02, "write_whitewater": True, "whitewater_speed": 0.1},
+    "smoke": {"use_fire": True, "use_color": True, "turbulence_detail": 2},
+}
+FORCES = [
+    Force("TURBULENCE", (0, 0, 0), (0, 0, 1), 90, size=5),
+    Force("FORCE", (9, 9, 9), (0, 0, 1), 50, 1, falloff="CONE", far=(2, 9, 1.5)),
+]
+
+
+def with_extras(kind, frames):
+    few = bodies(0)[:3]
+    return scenes.run(getattr(scenes, kind)(few, CELLS, OPEN, **EXTRAS[kind]), few, frames, FORCES)

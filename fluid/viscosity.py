@@ -1,0 +1,44 @@
+"""Viscosity, by conjugate gradients on the faces. See `kernels.viscosity`."""
+
+from ..kernels import device
+from ..kernels import viscosity as kernels
+from ..kernels.language import Array
+from .particles import Particles
+from .scenery import Scenery
+
+_TOLERANCE = 1e-3
+_MOST_ITERATIONS = 500
+
+
+class Viscosity:
+    def __init__(self, scenery: Scenery, shape: tuple[int, ...]) -> None:
+        self._scenery = scenery
+        self._weights, self._vectors = device.zeros((4, *shape)), device.zeros((6, 3, *shape))
+        self.gave_up = False
+
+    def hold(self, particles: Particles, velocity: Array) -> None:
+        """Nothing slips on a wall."""
+        walls = self._scenery.walls
+        obstacles = walls.terrain, walls.closure, walls.distance, self._scenery.still.distance, walls.motion
+        kernels.hold(particles.touched, *obstacles, velocity)
+
+    def change(self, particles: Particles, level: Array, exchange: Array, velocity: Array, amount: float) -> Array:
+        """What that `amount` of viscosity times time, in cells², adds to a velocity that has been through `hold`."""
+        walls, cells, weights = self._scenery.walls, particles.inside, self._weights
+        weights[:, *particles.box], self._vectors[:, :, *particles.box] = 0, 0
+        mass, inverse, residual, direction, product, change = self._vectors
+        kernels.weigh(particles.faces, walls.terrain, walls.closure, level, amount, weights)
+        size = first = kernels.begin(
+            cells, walls.terrain, walls.closure, weights, exchange, velocity, mass, inverse, residual
+        )
+        keep = 0.0
+        for _ in range(_MOST_ITERATIONS):
+            if not size > max(_TOLERANCE**2 * first, 1e-20):
+                return change
+            kernels.steer(cells, inverse, residual, keep, direction)
+            if not (energy := kernels.multiply(cells, weights, mass, direction, product)) > 0:
+                return change
+            last, size = size, kernels.advance(cells, inverse, direction, product, size / energy, change, residual)
+            keep = size / last
+        self.gave_up = True
+        return change

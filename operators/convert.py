@@ -1,0 +1,28 @@
+from typing import Any
+
+import bpy
+
+from ..bake.errors import BakeError
+from ..scene import conversion
+
+
+class Convert(bpy.types.Operator):
+    bl_idname = "tailrace.convert"
+    bl_label = "Convert from Mantaflow"
+    bl_description = "Turn the scene's Fluid modifiers into Tailrace roles and settings, and switch the modifiers off"
+    bl_options = {"REGISTER", "UNDO"}
+
+    def execute(self, context: Any) -> set[str]:
+        try:
+            names, notes = conversion.convert(context)
+        except BakeError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        for note in notes:
+            self.report({"WARNING"}, note)
+        for name in names:
+            if (obj := context.scene.objects[name]).tailrace.role == "DOMAIN":
+                obj.tailrace.domain.bake_warnings = "\n".join(notes)
+        if not notes:
+            self.report({"INFO"}, f"Converted {len(names)} objects")
+        return {"FINISHED"}

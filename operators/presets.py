@@ -1,0 +1,14 @@
+import bpy
+from bl_operators.presets import AddPresetBase
+
+from ..scene.properties import LOOKS
+
+
+class AddPreset(AddPresetBase, bpy.types.Operator):
+    bl_idname = "tailrace.preset_add"
+    bl_label = "Add Fluid Preset"
+    bl_description = "Add or remove a preset of how the fluid behaves"
+    preset_menu = "TAILRACE_MT_presets"
+    preset_subdir = "tailrace"
+    preset_defines = ["domain = bpy.context.object.tailrace.domain"]
+    preset_values = ["domain.kind", *(f"domain.{name}" for names in LOOKS.values() for name in names)]

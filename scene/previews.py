@@ -1,0 +1,35 @@
+"""Switching a domain between its final bake and its preview."""
+
+import contextlib
+import dataclasses
+from typing import Any
+
+import bpy
+
+from ..bake import cache, statistics
+from ..bake.errors import BakeError
+from . import baking, caches, export, outputs, overview
+from .properties import RECORD
+
+
+def swap(context: Any, domain: Any) -> None:
+    """Show the bake that `use_preview` asks for, and put the other aside."""
+    settings = domain.tailrace.domain
+    if settings.shows_preview == settings.use_preview:
+        return
+    if any(bake.domain == domain for bake in baking.queue):
+        baking.cancel()
+    settings.shows_preview = settings.use_preview
+    for name in RECORD:
+        shown, waiting = getattr(settings, name), getattr(settings, f"other_{name}")
+        setattr(settings, name, waiting)
+        setattr(settings, f"other_{name}", shown)
+    outputs.detach(domain)
+    overview.forget()
+    if (folder := caches.folder_of(domain)) is not None and (rows := statistics.read(folder)):
+        with contextlib.suppress(BakeError):
+            physics = export.physics_of(context.scene, domain, context.evaluated_depsgraph_get())
+            written = [output for output in cache.OUTPUTS if output in rows[0]["bytes"]]
+            physics = dataclasses.replace(physics, frame_start=int(rows[0]["frame"]), outputs=written)
+            outputs.attach(domain, physics, folder, bpy.data.filepath if settings.bake_folder.startswith("//") else "")
+            outputs.show_frames(domain, settings.baked_frames)

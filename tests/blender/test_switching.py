@@ -1,0 +1,113 @@
+"""Force fields, whitewater, fire, presets, previews and conversion from Mantaflow, through the operators."""
+
+import math
+
+import bpy
+import numpy as np
+import pytest
+from stage import attribute, baked, bakes, box, dam, key, python, voxels
+
+
+def test_a_keyframed_wind_blows_liquid_and_an_unknown_field_is_named():
+    bpy.context.scene.use_gravity = False
+    box("FLUID", (-0.8, -0.2, 0.8), (-0.4, 0.2, 1.2))
+    bpy.ops.object.effector_add(type="WIND", rotation=(0, math.pi / 2, 0))
+    bpy.context.object.field.flow = 0
+    key(bpy.context.object.field, "strength", {1: 0.0, 13: 8.0})
+    bpy.ops.object.effector_add(type="MAGNET")
+    settings = baked(frame_end=13)
+    np.testing.assert_allclose(attribute(settings.particles_object, 13, "velocity").mean(axis=0), (2, 0, 0), atol=0.03)
+    assert "is a magnet field" in settings.bake_warnings
+
+
+def test_whitewater_has_a_type_an_age_and_a_velocity():
+    settings = dam(write_whitewater=True, frame_end=30, resolution=24).tailrace.domain
+    bpy.ops.tailrace.bake()
+    froth = settings.whitewater_object
+    assert not len(attribute(froth, 2)) and np.abs(attribute(froth, 30, "velocity")).max() > 1 and not froth.hide_render
+    stored = froth.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.attributes
+    assert {item.value for item in stored["type"].data} == {0, 1, 2} and 0.2 < max(
+        item.value for item in stored["age"].data
+    ) < 1.3
+
+
+def test_every_preset_applies_and_a_campfire_writes_the_grids_that_blender_reads():
+    box("INFLOW", (-0.2, -0.2, 0.2), (0.2, 0.2, 0.4)).tailrace.flow.color = (1, 0, 0)
+    settings = dam(use_color=True).tailrace.domain
+    bpy.data.objects.remove(bpy.data.objects["Fluid"])
+    for name, kind in (("honey", "LIQUID"), ("explosion", "SMOKE"), ("water", "LIQUID"), ("campfire", "SMOKE")):
+        bpy.ops.script.execute_preset(
+            filepath=bpy.utils.preset_find(name, "tailrace"), menu_idname="TAILRACE_MT_presets"
+        )
+        assert settings.kind == kind and (settings.viscosity > 1) == (name in ("honey", "explosion"))
+    bpy.ops.tailrace.bake()
+    places, flame = voxels(settings.volume_object, 6, "flame")
+    grids = settings.volume_object.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.grids
+    assert set(grids.keys()) == {"density", "temperature", "flame", "color", "velocity"} and flame.max() > 0.8
+    np.testing.assert_allclose(np.average(places, axis=0, weights=flame)[:2], 0, atol=0.02)
+
+
+def test_a_preview_leaves_the_final_bake_and_its_settings_alone(shot):
+    settings = dam(preview_resolution=8, frame_end=3).tailrace.domain
+    bpy.ops.tailrace.bake()
+    final = attribute(settings.surface_object, 3)
+    settings.use_preview = True
+    bpy.ops.tailrace.bake()
+    assert 0 < len(attribute(settings.surface_object, 3)) < len(final) / 3 and len(bakes(shot)) == 2
+    bpy.ops.tailrace.free()
+    settings.use_preview = False
+    np.testing.assert_array_equal(attribute(settings.surface_object, 3), final)
+    assert len(bakes(shot)) == 1 and settings.resolution == 20
+
+
+def mantaflow(kind, low, high):
+    obj = box("NONE", low, high, kind.title())
+    modifier = obj.modifiers.new("Fluid", "FLUID")
+    modifier.show_viewport, modifier.fluid_type = False, kind  # the bpy module cannot run Mantaflow
+    return getattr(modifier, f"{kind.lower()}_settings")
+
+
+def mantaflow_scene():
+    flow = mantaflow("FLOW", (-0.2, -0.2, 1.4), (0.2, 0.2, 1.6))
+    flow.flow_type, flow.flow_behavior, flow.use_texture = "LIQUID", "INFLOW", True
+    flow.use_initial_velocity, flow.velocity_coord = True, (0, 0, -2)
+    key(flow, "use_inflow", {1: True, 4: False})
+    mantaflow("EFFECTOR", (-0.4, -0.4, 0), (0.4, 0.4, 0.5))
+    tank = mantaflow("DOMAIN", (-1, -1, 0), (1, 1, 2))
+    tank.domain_type, tank.resolution_max, tank.cache_frame_end = "LIQUID", 20, 7
+    tank.use_collision_border_left, tank.use_mesh = False, True
+
+
+def test_conversion_carries_settings_and_keyframes_lists_the_rest_and_can_be_undone():
+    bpy.ops.ed.undo_push()
+    mantaflow_scene()
+    bpy.ops.ed.undo_push()
+    bpy.ops.tailrace.convert("EXEC_DEFAULT", True)
+    objects, settings = bpy.data.objects, bpy.data.objects["Domain"].tailrace.domain
+    assert [objects[name].tailrace.role for name in ("Domain", "Flow", "Effector")] == ["DOMAIN", "INFLOW", "OBSTACLE"]
+    assert (settings.kind, settings.resolution, settings.frame_end, *settings.open_sides[:2]) == (
+        "LIQUID",
+        20,
+        7,
+        True,
+        False,
+    )
+    assert '"Flow": its texture could not' in settings.bake_warnings and not any(
+        obj.modifiers[0].show_render for obj in objects
+    )
+    for frame in (3, 4):
+        bpy.context.scene.frame_set(frame)
+        assert objects["Flow"].tailrace.flow.is_on == (frame == 3)
+    with pytest.raises(RuntimeError, match="nothing to convert"):
+        bpy.ops.tailrace.convert()
+    bpy.ops.ed.undo()
+    assert all(obj.tailrace.role == "NONE" and obj.modifiers[0].show_render for obj in bpy.data.objects)
+
+
+def test_the_command_converts_and_bakes(shot):
+    mantaflow_scene()
+    bpy.ops.wm.save_mainfile()
+    process = python("-m", "tailrace", "bake", shot, "--from-mantaflow")
+    assert process.returncode == 0 and "its texture could not" in process.stderr
+    bpy.ops.wm.open_mainfile(filepath=str(shot))
+    assert attribute(bpy.data.objects["Domain Surface"], 7)[:, 2].min() < 0.8
