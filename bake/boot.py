@@ -31,14 +31,18 @@ def leave_with_parent(job: Path | None = None) -> None:
 
 
 def main(task: str, job: Path) -> None:
-    leave_with_parent(job)
+    if task != "write":
+        leave_with_parent(job)
     if task == "bake":  # Numba would load SciPy, if it is there, for linear algebra that no kernel uses
         sys.modules["scipy"] = None  # type: ignore[assignment]
     spec = importlib.util.spec_from_file_location("tailrace", Path(__file__).parents[1] / "__init__.py")
     assert spec and spec.loader
     sys.modules["tailrace"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules["tailrace"])
-    importlib.import_module("tailrace.bake.doctor" if task == "doctor" else "tailrace.bake.worker").main(task, job)
+    if task == "write":
+        importlib.import_module("tailrace.bake.writers").serve()
+    else:
+        importlib.import_module("tailrace.bake.doctor" if task == "doctor" else "tailrace.bake.worker").main(task, job)
     os._exit(0)  # skips a slow teardown: all files are closed
 
 

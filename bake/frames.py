@@ -11,10 +11,10 @@ from ..solver.pressure import Convergence
 from . import cache, checkpoint, diagnosis, recording, statistics
 from .errors import BakeError, DamagedError
 from .fingerprint import Fingerprint
-from .memory import peak_memory
 from .progress import Reporter
+from .scribe import Scribe
 from .shot import Shot
-from .writers import write_frame
+from .snapshots import snapshot
 
 _CHECKPOINT_SECONDS = 5.0
 _CHECKPOINT_SHARE = 0.03  # of the bake's time, at most
@@ -38,34 +38,47 @@ def bake(shot: Shot, report: Reporter) -> None:
     report(frames=len(rows))
     simulation.projection.is_recording = bool(job.machine.record)
 
+    def announce(row: statistics.Row) -> None:
+        report(frames=row["frame"] - job.physics.frame_start + 1, statistics=row, compiling=False)
+
     warned: set[str] = set()
     next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
-    for index in range(done, job.frames):
-        began, label = time.monotonic(), f'"{job.domain}", frame {job.physics.frame_start + index}'
-        try:
-            solves = simulation.advance(shot.frame(index - 1)) if index else _start(shot, simulation, report)
-        except BlowUpError:
-            raise BakeError(
-                f"{label}: the velocity blew up. The frames before it are kept. "
-                "Look for an emitter or obstacle that is extremely fast, or raise Max Substeps."
-            ) from None
-        for trouble in sorted(set(diagnosis.troubles(simulation, solves)) - warned):
-            warned.add(trouble)
-            report(warning=f"{label}: {trouble}")
-        if index < len(rows):
-            simulation.stopwatch.take()
-            continue
+    with Scribe(folder, job.machine.has_spare_core, announce) as scribe:
+        for index in range(done, job.frames):
+            began = time.monotonic()
+            solves = _simulate(shot, simulation, index, warned, report)
+            if index < len(rows):
+                simulation.stopwatch.take()
+                continue
 
-        if solves and (system := simulation.projection.recorded) and system["rhs"].any():
-            recording.save_system(Path(job.machine.record), f"{folder.name}-{index + 1:04d}", **system)
-        row = _figures(shot, simulation, index, solves) | write_frame(shot, simulation, index)
-        row |= {"stages": simulation.stopwatch.take(), "seconds": round(time.monotonic() - began, 4)}
-        statistics.append(folder, row | {"memory": peak_memory()})
-        report(frames=index + 1, statistics=row, compiling=False)
-        now = time.monotonic()
-        if index and (now > next_checkpoint or index + 1 == job.frames):
-            checkpoint.save(folder, fingerprint, index + 1, simulation.state())
-            next_checkpoint = now + max(_CHECKPOINT_SECONDS, (time.monotonic() - now) / _CHECKPOINT_SHARE)
+            if solves and (system := simulation.projection.recorded) and system["rhs"].any():
+                recording.save_system(Path(job.machine.record), f"{folder.name}-{index + 1:04d}", **system)
+            with simulation.stopwatch("writing"):
+                scribe.wait()
+                outputs, row = snapshot(shot, simulation, index)
+            row = _figures(shot, simulation, index, solves) | row
+            row |= {"stages": simulation.stopwatch.take(), "seconds": round(time.monotonic() - began, 4)}
+            scribe.put(row, outputs)
+            now = time.monotonic()
+            if index and (now > next_checkpoint or index + 1 == job.frames):
+                checkpoint.save(folder, fingerprint, index + 1, simulation.state())
+                next_checkpoint = now + max(_CHECKPOINT_SECONDS, (time.monotonic() - now) / _CHECKPOINT_SHARE)
+
+
+def _simulate(shot: Shot, simulation: Simulation, index: int, warned: set[str], report: Reporter) -> list[Convergence]:
+    """Up to that frame. Troubles that are not yet in `warned` are reported, and added to it."""
+    label = f'"{shot.job.domain}", frame {shot.job.physics.frame_start + index}'
+    try:
+        solves = simulation.advance(shot.frame(index - 1)) if index else _start(shot, simulation, report)
+    except BlowUpError:
+        raise BakeError(
+            f"{label}: the velocity blew up. The frames before it are kept. "
+            "Look for an emitter or obstacle that is extremely fast, or raise Max Substeps."
+        ) from None
+    for trouble in sorted(set(diagnosis.troubles(simulation, solves)) - warned):
+        warned.add(trouble)
+        report(warning=f"{label}: {trouble}")
+    return solves
 
 
 def _start(shot: Shot, simulation: Simulation, report: Reporter) -> list[Convergence]:

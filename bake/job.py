@@ -6,6 +6,7 @@ and rotation without its scale, in Blender units; caches are written in it.
 
 import hashlib
 import json
+import os
 import zipfile
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -27,6 +28,11 @@ class Machine:
     device: str = "auto"
     threads: int = 0  # 0 for all
     record: str = ""  # a folder for each frame's last pressure system, to train on
+
+    @property
+    def has_spare_core(self) -> bool:
+        """For a second process, which compiles or writes."""
+        return self.threads != 1 and (os.cpu_count() or 1) > 1
 
 
 @dataclass(frozen=True)

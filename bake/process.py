@@ -1,6 +1,8 @@
 """Starting, watching and stopping a worker process."""
 
+import contextlib
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -11,12 +13,24 @@ from .progress import Progress
 
 WATCH_STDIN = "TAILRACE_WATCH_STDIN"  # in the environment, it makes the command stop when its standard input closes
 _SILENT_END = "The system may have ended it for lack of memory: try a lower resolution."
-_BOOT = Path(__file__).with_name("boot.py")
+_BOOT = sys.executable, "-P", "-s", "-X", "faulthandler", str(Path(__file__).with_name("boot.py"))
+_NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
 
 def shot_lock(blend: Path) -> Path:
     """What a command holds while it bakes into that file."""
     return blend.with_name(f".{blend.name}.lock")
+
+
+def _environment(paths: Sequence[str]) -> dict[str, str]:
+    search = os.pathsep.join(os.path.abspath(path) for path in paths if path)
+    return {**os.environ, "PYTHONPATH": search, "OPENBLAS_NUM_THREADS": "1"}
+
+
+def start_writer() -> "subprocess.Popen[bytes]":
+    """A process that runs `writers.serve`."""
+    pipe, environment = subprocess.PIPE, _environment(sys.path)
+    return subprocess.Popen([*_BOOT, "write", ""], stdin=pipe, stdout=pipe, env=environment, creationflags=_NO_WINDOW)
 
 
 class Worker:
@@ -30,21 +44,20 @@ class Worker:
         """`paths` is where the worker imports from: a child of Blender's Python does not see an extension's wheels."""
         self.progress = Progress(folder, frames)
         self._log = folder / "worker.log"
-        search = os.pathsep.join(os.path.abspath(path) for path in paths if path)
-        environment = {**os.environ, "PYTHONPATH": search, "OPENBLAS_NUM_THREADS": "1"}
+        environment = _environment(paths)
         environment.setdefault("CUPY_ACCELERATORS", "")  # CUB gains nothing on our small sums, and needs more headers
         if kernel_cache:
             environment.setdefault("NUMBA_CACHE_DIR", kernel_cache)
             environment.setdefault("CUPY_CACHE_DIR", os.path.join(kernel_cache, "cuda"))
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-s", "-X", "faulthandler", str(_BOOT), task, str(folder)],
+                [*_BOOT, task, str(folder)],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
                 env=environment,
                 start_new_session=True,  # Ctrl+C goes to us, and we stop the worker
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                creationflags=_NO_WINDOW,
             )
 
     def poll(self, wait: float = 0.0) -> bool:
@@ -77,6 +90,9 @@ class Worker:
 
     def stop(self) -> None:
         """At once. Files are written whole or not at all, so nothing is torn."""
+        if sys.platform != "win32" and self._process.returncode is None:
+            with contextlib.suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)  # its writing process too
         self._process.kill()
         self._process.wait()
         if self._process.stdin:

@@ -1,6 +1,5 @@
 """What a worker process does."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -120,7 +119,7 @@ def main(task: str, folder: Path) -> None:
     report = Reporter(folder)
     try:
         job = Job.load(folder)
-        has_help = task == "bake" and job.machine.threads != 1 and (os.cpu_count() or 1) > 1
+        has_help = task == "bake" and job.machine.has_spare_core
         event.register(
             "numba:compile", _CompileNotice(report, folder / "helper" if has_help else None, job.physics.kind)
         )

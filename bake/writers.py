@@ -1,37 +1,36 @@
-"""One frame's cache files, in domain space, as Blender's own readers take them."""
+"""Writing one cache file, as Blender's own readers take it. `scribe` runs this as a process, so it imports little."""
 
 import importlib
+import os
+import pickle
+import sys
 from pathlib import Path
 from typing import Any
 
-from ..fluid.simulation import Simulation
-from . import cache
-from .errors import BakeError
-from .files import replacing
-from .shot import Shot
+from .memory import peak_memory
 
-_MODULES = {
-    "surface": "usd",
-    "particles": "usd",
-    "whitewater": "usd",
-    "volume": "vdb",
-}  # loaded when needed, as each library is large
+Contents = dict[str, Any]
+_WRITERS = {
+    "surface": ("usd", "write_mesh"),
+    "particles": ("usd", "write_points"),
+    "whitewater": ("usd", "write_points"),
+    "volume": ("vdb", "write_grids"),
+}
 
 
-def write_frame(shot: Shot, simulation: Simulation, index: int) -> dict[str, Any]:
-    """Returns statistics of what it wrote."""
-    statistics: dict[str, Any] = {"bytes": {}}
-    for output in shot.job.physics.outputs:
-        path = cache.frame_path(Path(shot.job.cache), output, shot.job.physics.frame_start + index)
-        write = getattr(importlib.import_module("." + _MODULES[output], __package__), f"write_{output}")
+def write(output: str, path: Path, contents: Contents) -> None:
+    module, function = _WRITERS[output]  # loaded when needed, as each library is large
+    getattr(importlib.import_module(f".{module}", __package__), function)(path, **contents)
+
+
+def serve() -> None:
+    """Take `write`'s arguments from standard input until it closes. Answer with any fault, and the peak memory."""
+    answers = os.fdopen(os.dup(1), "wb", buffering=0)
+    os.dup2(2, 1)  # whatever a library prints is no answer
+    while sys.stdin.buffer.peek(1):
+        fault: Exception | None = None
         try:
-            with simulation.stopwatch("writing"), replacing(path) as partial:
-                statistics |= write(shot, simulation, shot.velocity_scale(index), partial)
-            statistics["bytes"][output] = path.stat().st_size
-        except (OSError, RuntimeError) as error:
-            remedy = "Close what is using it" if isinstance(error, PermissionError) else "Free some disk space"
-            raise BakeError(
-                f'"{path}" cannot be written ({" ".join(str(error).split())}). '
-                f"{remedy}, then resume. The finished frames are kept."
-            ) from error
-    return statistics
+            write(*pickle.load(sys.stdin.buffer))
+        except (OSError, RuntimeError, MemoryError) as error:
+            fault = error
+        answers.write(pickle.dumps((fault, peak_memory())))

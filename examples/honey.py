@@ -9,19 +9,20 @@ from ..scene import materials
 from ..scene.quick import add_ball, add_box
 from . import studio
 
-STILL = 56  # the frame that the demo renders
+STILL = 60  # the frame that the demo renders
 
 
 def build(mesh: Path | None = None) -> Any:
     studio.empty_scene()
     domain = add_box(bpy.context, "Air", (-0.4, -0.4, 0), (0.4, 0.4, 1.2), "DOMAIN")
-    tap = add_ball(bpy.context, "Tap", (0.004, 0.002, 1.12), 0.045, "INFLOW")
-    tap.tailrace.flow.velocity, tap.hide_render = (0, 0, -0.9), True
+    tap = add_ball(bpy.context, "Tap", (0.004, 0.002, 1.12), 0.04, "INFLOW")
+    tap.tailrace.flow.velocity, tap.hide_render = (0, 0, -1.4), True
     if mesh is not None:
         studio.add_figure(mesh, (0, 0, 0), 0.3, turn=0)
-    studio.dress((0.6, -2.3, 1), (0, 0, 0.3), floor=(0.6, 0.58, 0.55), sky=0.7)
+    studio.dress((0.5, -2, 1), (0, 0, 0.22), floor=(0.6, 0.58, 0.55), sky=0.7)
     domain.data.materials.append(materials.liquid("Honey", (0.95, 0.5, 0.04, 1)))
     settings = domain.tailrace.domain
-    settings.resolution, settings.transfer, settings.viscosity, settings.lends_material = 72, "APIC", 150, True
+    settings.resolution, settings.transfer, settings.viscosity, settings.lends_material = 96, "APIC", 2000, True
+    settings.time_scale, settings.surface_smoothing = 0.7, 4
     bpy.context.scene.frame_end = settings.frame_end = STILL
     return domain

@@ -38,6 +38,7 @@ class Emission:
     def __init__(self, scenery: Scenery, projection: Projection, particles: Particles) -> None:
         self._scenery, self._projection, self._particles = scenery, projection, particles
         self._sources = nothing(np.int32, 3)
+        self._carried: list[tuple[Field, Vector]] = []
         self.delivered = np.zeros(0)
         self.running = np.zeros(0, bool)
         self.blocked: set[str] = set()  # the names of inflows that found no room
@@ -72,7 +73,7 @@ class Emission:
 
     def release(self, share: float, dt: float, gravity: Vector, velocity: Array) -> list[Births]:
         """Begin the substep that ends at `share`: make each inflow's particles, and hold the `velocity` in it."""
-        scenery, births = self._scenery, []
+        scenery, births, self._carried = self._scenery, [], []
         for index, body in enumerate(self._inflows()):
             if body.pours or not body.flow.is_on or (field := scenery.fields.of(body, scenery.share)) is None:
                 continue
@@ -84,10 +85,15 @@ class Emission:
                     self.blocked.add(body.name)
                     continue
             if self._carries(body):
-                cells = Spans.inside(tuple((np.subtract(field.stop, field.start) + 1).tolist()), 0)
-                speed = tuple(self._velocity(body, (scenery.share + share) / 2).tolist())
-                kernels.hold_faces(cells, field.values, field.start, speed, velocity)
+                self._carried.append((field, tuple(self._velocity(body, (scenery.share + share) / 2).tolist())))
+        self.hold(velocity)
         return births
+
+    def hold(self, faces: Array, mark: Vector | None = None) -> None:
+        """Give the faces in the inflows that `release` holds their velocity, or else that `mark`."""
+        for field, speed in self._carried:
+            cells = Spans.inside(tuple((np.subtract(field.stop, field.start) + 1).tolist()), 0)
+            kernels.hold_faces(cells, field.values, field.start, mark or speed, faces)
 
     def _bear(
         self, body: Body, field: Field, rows: Array, normal_speed: float, gravity: Vector, dt: float

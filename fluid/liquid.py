@@ -8,10 +8,11 @@ import numpy as np
 from ..kernels import contact, device
 from ..kernels import level as level_kernels
 from ..kernels import particles as kernels
+from ..kernels import tension as tension_kernels
 from ..kernels.cells import AIR, FLUID, SOLID
 from ..kernels.forces import push_particles
 from ..kernels.language import Array, Vector
-from ..kernels.tension import tighten
+from ..kernels.maxima import box_round
 from ..kernels.viscosity import add as add_faces
 from ..solver.pressure import Convergence, PressureSolver
 from . import surface
@@ -19,11 +20,14 @@ from .bodies import Body, Domain
 from .emission import Births, Emission
 from .fields import Field
 from .particles import Particles
-from .simulation import Simulation, StateError, Stepping, Volume
+from .simulation import MARGIN, Simulation, StateError, Stepping, Volume
 from .viscosity import Viscosity
 from .walls import nothing
 from .whitewater import Whitewater
 
+_MOST_CLING = 0.85  # enough to hold a lone drop
+_CLINGING = 20.0  # cells²/s: a viscosity that evens out a cell within a frame
+_CLOSING = 4.0  # cells/s, roughly
 _LAYERS = 3  # of extrapolation: the slope of the velocity is needed on the faces round each particle
 _CALM = 0.01  # of the speed of a ripple one cell long: slower water counts as still
 _DENSITY = 1000.0  # kg/m³
@@ -51,15 +55,16 @@ class Liquid(Simulation):
         self.settings, shape = settings, domain.shape
         self._is_affine = settings.transfer == "APIC"
         self.particles = Particles(shape, 12 if self._is_affine else 3)
-        self.viscosity = Viscosity(self.scenery, shape) if settings.viscosity else None
         self._thickness = settings.viscosity / _DENSITY / domain.metres**2  # cells²/s
         self._tension = settings.surface_tension / _DENSITY / domain.metres**3  # cells³/s²
+        self._cling = _MOST_CLING * min(self._thickness / _CLINGING, 1.0)
         self.is_slack = False  # the surface tension had to be cut, for want of substeps
         self.whitewater = None
         if settings.write_whitewater:
             froth = settings.whitewater_amount, settings.whitewater_speed / domain.metres, settings.foam_life
             self.whitewater = Whitewater(shape, domain.metres, *map(float, froth))
         self.emission = Emission(self.scenery, self.projection, self.particles)
+        self.viscosity = Viscosity(self.scenery, self.emission, shape) if settings.viscosity else None
         self.velocity, self._exchange = device.zeros((3, *shape)), device.zeros((3, *shape[:2], 2 * shape[2]))
         self.cells = device.full(shape, AIR, np.uint8)
         self.level = device.full((1, *shape), -level_kernels.DEEP, np.float32)
@@ -111,6 +116,8 @@ class Liquid(Simulation):
         with timed("particles"):
             froth = self._froth(dt)
             moves = self._to_particles(kick, dt)
+            if self._cling:
+                self._close_up(moves, dt)
             with timed("obstacles"):
                 self.scenery.move_to(share)
             self._travel(moves, dt, self.particles.position, self.particles.velocity)
@@ -127,18 +134,26 @@ class Liquid(Simulation):
         tension = min(self._tension, _CAPILLARY_LIMIT / dt**2)
         self.is_slack |= tension < 0.99 * self._tension
         walls, level = self.scenery.walls, nothing() if self.domain.whole_cells else self.level
-        bulk = surface.bulk(self.particles.inside, self.cells, self.level, walls, self._up(), 4)
-        tighten(self.particles.faces, self.cells, walls.terrain, level, bulk, tension * dt, self.velocity)
+        particles, strength = self.particles, tension * dt
+        bulk = surface.bulk(particles.inside, self.cells, self.level, walls, self._up(), tension_kernels.PASSES)
+        tension_kernels.tighten(particles.faces, self.cells, walls.terrain, level, bulk, strength, self.velocity)
+        strays = particles.position, self.level, self._cling
+        tension_kernels.recall(particles.count, *strays, bulk, strength, particles.velocity)
 
     def _thicken(self, viscosity: Viscosity, dt: float) -> None:
         """After the pressure, so that a pool at rest feels none, and with a second projection of what it changes."""
         particles = self.particles
         viscosity.hold(particles, self.velocity)
-        change = viscosity.change(particles, self.level, self._exchange, self.velocity, self._thickness * dt)
-        self.projection.purify(change, particles.faces)
-        self.projection.extrapolate(change, particles.faces, _LAYERS)
-        add_faces(particles.faces, change, self.velocity)
+        masses = self._exchange, self.projection.depth
+        change = viscosity.change(particles, self.level, masses, self.velocity, self._thickness * dt)
+        add_faces(particles.faces, change, self.projection.remedy(change, particles.faces), self.velocity)
         viscosity.hold(particles, self.velocity)
+
+    def _close_up(self, moves: Array, dt: float) -> None:
+        """Nothing keeps the volume outside the surface, so a stretched thread would leave its skin behind as a haze."""
+        particles, speed = self.particles, _CLOSING * self._cling / _MOST_CLING
+        bulk = surface.bulk(particles.inside, self.cells, self.level, self.scenery.walls, self._up(), 2)
+        tension_kernels.recall(particles.count, particles.position, self.level, -0.2, bulk, speed * dt, moves)
 
     def _froth(self, dt: float) -> Array:
         """Returns the whitewater's moves."""
@@ -181,7 +196,7 @@ class Liquid(Simulation):
     def _to_particles(self, kick: Vector, dt: float) -> Array:
         """Returns their moves."""
         particles = self.particles
-        where, moves = (particles.count, particles.position, self.level), particles.scratch
+        where, moves = (particles.count, particles.position, self.level, self._cling), particles.scratch
         kernels.follow(*where, self._exchange, self._kept_share(dt), kick, dt, particles.velocity, moves)
         if self._is_affine:
             kernels.take_gradients(*where, self.velocity, particles.velocity)
@@ -263,7 +278,9 @@ class Liquid(Simulation):
 
     def volume(self, scale: Array) -> list[Volume]:
         density = ((self._bulk()[0] - 0.5) * (2 * level_kernels.DEEP) + 0.5).clip(0, 1)
-        return [self._volume_of({"density": density * (self.scenery.whole_cells() != SOLID)}, scale)]
+        density *= self.scenery.whole_cells() != SOLID
+        box = box_round(density != 0, MARGIN)
+        return [self._volume_of(box, {"density": density[box].copy()}, scale)]
 
     def _bulk(self) -> Array:
         walls, passes = self.scenery.walls, self.settings.surface_smoothing

@@ -7,6 +7,7 @@ from ..kernels import projection as kernels
 from ..kernels.cells import FLUID
 from ..kernels.language import Array, Vector
 from ..kernels.launch import Kernel, Spans
+from ..kernels.poisson import clear
 from ..kernels.walls import displace
 from ..solver.pressure import Convergence, PressureSolver
 from ..solver.system import WHOLE, Box, SubCell
@@ -75,23 +76,24 @@ class Projection:
 
     def expansion(self, faces: Spans) -> Array:
         """A displacement of the `faces` whose divergence is roughly `rhs`. It holds until the next call."""
-        self._clear_spare()
-        self.solver.solve(self.rhs, self._spare, _ROUGH_TOLERANCE)
-        drift = self._scratch_faces()
-        drift[:, *self._box] = 0
-        self._subtract_gradient(faces, self._spare, False, drift)
-        self.extrapolate(drift, faces, 2)
-        return drift
+        return self._flow_from_rhs(faces, _ROUGH_TOLERANCE)
 
-    def purify(self, change: Array, faces: Spans) -> None:
-        """Take the divergence out of a change to a velocity that has been projected. Unknown faces become zero."""
+    def remedy(self, change: Array, faces: Spans) -> Array:
+        """What takes the divergence out of a change to a projected velocity. It holds until the next call."""
         kernels.convergence(self._fluid, self.cells, self._closure, change, self.rhs)
+        return self._flow_from_rhs(faces, max(self.tolerance, 1e-4))
+
+    def _flow_from_rhs(self, faces: Spans, tolerance: float) -> Array:
         self._clear_spare()
-        self.solver.solve(self.rhs, self._spare, max(self.tolerance, 1e-4))
-        self._subtract_gradient(faces, self._spare, False, change)
+        self.solver.solve(self.rhs, self._spare, tolerance)
+        flow = self._scratch_faces()
+        flow[:, *self._box] = 0
+        self._subtract_gradient(faces, self._spare, False, flow)
+        self.extrapolate(flow, faces, 2)
+        return flow
 
     def _clear_spare(self) -> None:
-        self._spare[self._spare_box] = 0
+        clear(Spans.within(self._spare_box, self._spare.shape), self._spare)
         self._spare_box = self._box
 
     def _scratch_faces(self) -> Array:

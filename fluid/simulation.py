@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels import device
-from ..kernels.cells import dilated, outline_of
+from ..kernels.cells import dilated
 from ..kernels.language import Array, Vector
 from ..kernels.launch import Spans
 from ..kernels.smoke import to_centres
 from ..solver.pressure import Convergence, PressureSolver
+from ..solver.system import Box
 from .bodies import Domain, Frame
 from .forces import Forces
 from .projection import Projection
@@ -22,6 +23,7 @@ from .stopwatch import Stopwatch
 
 _OBSTACLE_CFL = 0.9  # cells: a wall that moved further in a substep could jump over fluid
 _BLUR_CELLS = 2  # motion blur reads the velocity where the smoke is smeared to
+MARGIN = _BLUR_CELLS + 1
 _BLOW_UP_SPEED = 1e8  # cells/s
 
 
@@ -151,18 +153,10 @@ class Simulation(ABC):
             )
         )
 
-    def _volume_of(self, grids: dict[str, Array], scale: Array) -> Volume:
-        """Cut the grids down to where they are not zero, and add the velocity there and a little beyond."""
-        wanted = dilated(
-            functools.reduce(operator.or_, [grid != 0 for grid in grids.values() if grid.ndim == 3]), _BLUR_CELLS
-        )
-        outline = outline_of(wanted)
-        start, stop = (outline.start, outline.stop) if outline else ([1, 1, 1], [2, 2, 2])
-        box = tuple(map(slice, start, stop))
-        wanted = wanted[box].copy()
-        velocity = device.empty((*wanted.shape, 3))
-        to_centres(
-            Spans.inside(wanted.shape, 0), self.velocity, wanted, tuple(start), tuple(map(float, scale)), velocity
-        )
-        cut = {name: grid[box].copy() for name, grid in grids.items()} | {"velocity": velocity}
-        return Volume(start, {name: device.download(grid) for name, grid in cut.items()})
+    def _volume_of(self, box: Box, grids: dict[str, Array], scale: Array) -> Volume:
+        """Add the velocity where the grids are not zero, and a little beyond. Their `box` has a `MARGIN` for that."""
+        filled = functools.reduce(operator.or_, [grid != 0 for grid in grids.values() if grid.ndim == 3])
+        wanted, start = dilated(filled, _BLUR_CELLS), [side.start for side in box]
+        velocity = device.zeros((*wanted.shape, 3))
+        to_centres(Spans.inside(wanted.shape), self.velocity, wanted, tuple(start), tuple(map(float, scale)), velocity)
+        return Volume(start, {name: device.download(grid) for name, grid in (grids | {"velocity": velocity}).items()})

@@ -7,16 +7,18 @@ import numpy as np
 
 from ..kernels import device
 from ..kernels import smoke as kernels
-from ..kernels.cells import AIR, FLUID, SOLID, dilated, outline_of
+from ..kernels.cells import AIR, FLUID, SOLID, dilated
 from ..kernels.fire import burn
 from ..kernels.forces import push_smoke
 from ..kernels.language import Array
 from ..kernels.launch import Spans
-from ..kernels.maxima import largest_magnitudes
+from ..kernels.maxima import bounds_of, box_round, largest_magnitudes
+from ..kernels.poisson import clear
+from ..kernels.projection import copy_faces
 from ..kernels.smoke import CENTRED, DENSITY, FUEL, TEMPERATURE
 from ..solver.pressure import Convergence, PressureSolver
 from .bodies import Domain
-from .simulation import Simulation, Stepping, Volume
+from .simulation import MARGIN, Simulation, Stepping, Volume
 from .turbulence import Turbulence
 
 _CLEAR_CELLS = 3
@@ -62,6 +64,8 @@ class Smoke(Simulation):
         self._paths = device.zeros((8, *shape))
         self._carried, self._fresh = (device.zeros((1, *shape)) for _ in range(2))
         self._inside, self._faces = Spans.inside(shape), Spans.box((1, 1, 1), shape)
+        self._all = Spans.inside(shape, 0)
+        self._busy, self._visible = (device.zeros(shape, bool) for _ in range(2))
         self._revision = 0
 
     def start(self) -> None:
@@ -104,19 +108,17 @@ class Smoke(Simulation):
 
     def _advect(self, dt: float) -> None:
         """Through the terrain that the velocity was projected for. Away from smoke and wind, a cheap step does."""
-        shape, busy, moved = self.domain.shape, device.zeros(self.domain.shape, bool), self._moved
+        shape, busy, moved = self.domain.shape, self._busy, self._moved
         kernels.mark_busy(self._faces, self.velocity, self.smoke, _CREEP / dt, busy)
-        moved[...] = self.velocity  # `creep` leaves out the highest sides
+        copy_faces(self._all, self.velocity, moved)  # `creep` leaves out the highest sides
         for axis in range(3):
             kernels.creep(self._inside, self.velocity, axis, dt, moved)
-        if outline := outline_of(busy):
+        if bounds := bounds_of(busy):
             margin = math.ceil(self._speed * dt) + 1
 
             def round_busy(more: int, ghosts: int) -> tuple[list[int], list[int]]:
-                stop = [
-                    min(high + margin + more, size - ghosts) for high, size in zip(outline.stop, shape, strict=True)
-                ]
-                return [max(low - margin - more, 1) for low in outline.start], stop
+                stop = [min(high + margin + more, size - ghosts) for (_, high), size in zip(bounds, shape, strict=True)]
+                return [max(low - margin - more, 1) for low, _ in bounds], stop
 
             walls = self._terrain, self._clear, self._room, float(_CLEAR_CELLS)
             kernels.trace(Spans.box(*round_busy(3, 1)), self.velocity, *walls, dt, self._paths)
@@ -124,7 +126,7 @@ class Smoke(Simulation):
             for axis in range(3):
                 self._maccormack(self.velocity[axis : axis + 1], axis, outer, inner, 1.0, moved[axis : axis + 1])
             box = tuple(map(slice, *round_busy(0, 1)))
-            self._carried.fill(0)  # its ghosts are read
+            clear(self._all, self._carried[0])  # its ghosts are read
             for channel, rate in enumerate(self._fading):
                 field = self.smoke[channel : channel + 1]
                 self._maccormack(field, CENTRED, outer, inner, math.exp(-rate * dt), self._fresh)
@@ -184,18 +186,19 @@ class Smoke(Simulation):
         return np.where(self._terrain == SOLID, self._terrain, self.projection.cells)
 
     def volume(self, scale: Array) -> list[Volume]:
-        coarse = self._volume_of(self._grids(self.smoke), scale)
+        kernels.mark_visible(self._inside, self.smoke, self._visible)
+        box = box_round(self._visible, MARGIN)
+        coarse = self._volume_of(box, self._grids(self.smoke[:, *box] * self._visible[box]), scale)
         if self.turbulence is None:
             return [coarse]
-        start, fine = self.turbulence.refined(self.smoke, self._paths[6], self._clear)
+        start, fine = self.turbulence.refined(self.smoke, self._visible, self._paths[6], self._clear)
         grids = {name: device.download(grid) for name, grid in self._grids(fine).items()}
         return [
             Volume(start, grids, self.turbulence.detail),
             Volume(coarse.start, {"velocity": coarse.grids["velocity"]}),
         ]
 
-    def _grids(self, smoke: Array) -> dict[str, Array]:
-        visible = smoke * (abs(smoke) > 1e-3).any(axis=0)
+    def _grids(self, visible: Array) -> dict[str, Array]:
         grids = {"density": visible[DENSITY], "temperature": visible[TEMPERATURE]}
         if self.settings.use_fire:
             grids["flame"] = np.sqrt((visible[FUEL] - _LEAST_FLAME).clip(0, 1))

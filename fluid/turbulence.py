@@ -3,9 +3,9 @@
 import math
 
 from ..kernels import device, fire, noise
-from ..kernels.cells import dilated, outline_of
 from ..kernels.language import Array
 from ..kernels.launch import Spans
+from ..kernels.maxima import box_round
 from ..kernels.smoke import CENTRED, carry
 
 _LIFE = 1.0  # seconds for which noise is carried along before it is laid afresh
@@ -31,10 +31,10 @@ class Turbulence:
                 self.offsets[3 * layer : 3 * layer + 3] = 0
         self.age += dt
 
-    def refined(self, smoke: Array, spin: Array, clear: Array) -> tuple[list[int], Array]:
+    def refined(self, smoke: Array, visible: Array, spin: Array, clear: Array) -> tuple[list[int], Array]:
         """The first voxel, and all the channels from there. Nothing is moved where a cell is not `clear` of walls."""
-        outline = outline_of(dilated((abs(smoke) > 1e-3).any(axis=0), 2))
-        start, stop = (outline.start, outline.stop) if outline else ([1, 1, 1], [2, 2, 2])
+        box = box_round(visible, 2, ghosts=1)
+        start, stop = [side.start for side in box], [side.stop for side in box]
         reach = (spin / _FULL_SPIN).clip(0, 1) * clear * min(_REACH * self._strength, 3.0)
         fine = device.empty((len(smoke), *(self.detail * (high - low) for low, high in zip(start, stop, strict=True))))
         blend = tuple(abs(math.sin(math.pi * (self.age / _LIFE + layer / 2))) for layer in range(2))

@@ -69,4 +69,5 @@ def refine(
             frequency *= 2.03
             weight *= 0.56
     for channel in range(smoke.shape[0]):
-        out[channel, i, j, k] = _sample(smoke, channel, x + dx, y + dy, z + dz)
+        value = _sample(smoke, channel, x + dx, y + dy, z + dz)
+        out[channel, i, j, k] = value * f32(abs(value) > 1e-4)

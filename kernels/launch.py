@@ -23,6 +23,11 @@ class Spans(Extent):
         return Spans(table, nx * ny * nz, nz)
 
     @staticmethod
+    def within(box: Sequence[slice], shape: tuple[int, ...]) -> "Spans":
+        start, stop, _ = zip(*(side.indices(size) for side, size in zip(box, shape, strict=True)), strict=True)
+        return Spans.inside(shape, 0) if (start, stop) == ((0, 0, 0), shape) else Spans.box(start, stop)
+
+    @staticmethod
     def inside(shape: tuple[int, ...], margin: int = 1) -> "Spans":
         """The cells of a grid, less `margin` layers on every side."""
         return _inside(device.current(), shape, margin)

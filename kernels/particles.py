@@ -212,11 +212,14 @@ def sample_velocity(point: int, position: Array, grid: Array, velocity: Array) -
 
 
 @inline
-def _grip(level: Array, x: float, y: float, z: float) -> float:
-    """How far a particle goes with the grid: 1 in the liquid, and 0 for a drop too small for the grid to see."""
+def grip_at(level: Array, cling: float, x: float, y: float, z: float) -> float:
+    """How far a particle goes with the grid: 1 in the liquid, and 0 for a drop too small for the grid to see.
+
+    A liquid that holds together has a `cling`, which takes the grid's reach that much further out.
+    """
     if level[0, i32(x), i32(y), i32(z)] > 0.0:
         return 1.0
-    return clamp((centred_at(level, x, y, z) - _SPRAY) / (_BULK - _SPRAY), 0.0, 1.0)
+    return clamp((centred_at(level, x, y, z) + cling - _SPRAY) / (_BULK - _SPRAY), 0.0, 1.0)
 
 
 @item_kernel(cost=25)
@@ -224,6 +227,7 @@ def follow(
     particle: int,
     position: Array,
     level: Array,
+    cling: float,
     exchange: Array,
     keep: float,
     kick: Array,
@@ -238,7 +242,7 @@ def follow(
     du, u = pair_at(exchange, 0, x, y - 0.5, z - 0.5)
     dv, v = pair_at(exchange, 1, x - 0.5, y, z - 0.5)
     dw, w = pair_at(exchange, 2, x - 0.5, y - 0.5, z)
-    grip = _grip(level, x, y, z)
+    grip = grip_at(level, cling, x, y, z)
     free_u = (1.0 - grip) * (velocity[particle, 0] + kick[0])
     free_v = (1.0 - grip) * (velocity[particle, 1] + kick[1])
     free_w = (1.0 - grip) * (velocity[particle, 2] + kick[2])
@@ -259,9 +263,9 @@ def _node(position: float, size: int, is_face: bool) -> tuple[float, float]:
 
 
 @item_kernel(cost=40)
-def take_gradients(particle: int, position: Array, level: Array, grid: Array, velocity: Array) -> None:
+def take_gradients(particle: int, position: Array, level: Array, cling: float, grid: Array, velocity: Array) -> None:
     """APIC's affine part (Jiang et al., 2015), which for trilinear weights is the interpolant's gradient."""
-    grip = _grip(level, position[particle, 0], position[particle, 1], position[particle, 2])
+    grip = grip_at(level, cling, position[particle, 0], position[particle, 1], position[particle, 2])
     for axis in range(3):
         x, along_x = _node(position[particle, 0], grid.shape[1], axis == 0)
         y, along_y = _node(position[particle, 1], grid.shape[2], axis == 1)

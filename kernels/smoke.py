@@ -88,6 +88,13 @@ def mark_busy(i: int, j: int, k: int, velocity: Array, smoke: Array, slow: float
     busy[i, j, k] = (speed > slow) | (smoke[DENSITY, i, j, k] != 0.0) | (smoke[TEMPERATURE, i, j, k] != 0.0)
 
 
+@cell_kernel(one_grid=True)
+def mark_visible(i: int, j: int, k: int, smoke: Array, visible: Array) -> None:
+    """The cells that are worth writing."""
+    most = max(abs(smoke[DENSITY, i, j, k]), abs(smoke[TEMPERATURE, i, j, k]))
+    visible[i, j, k] = max(most, abs(smoke[min(FUEL, smoke.shape[0] - 1), i, j, k])) > 1e-3
+
+
 @inline
 def _upwind(speed: float, below: float, own: float, above: float, has_below: bool, has_above: bool) -> float:
     return max(speed, 0.0) * f32(has_below) * (own - below) + min(speed, 0.0) * f32(has_above) * (above - own)

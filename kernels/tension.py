@@ -2,9 +2,13 @@
 
 from .cells import AIR, DRAIN, FLUID
 from .language import Array, Vector, f32, inline
-from .launch import cell_kernel
+from .launch import cell_kernel, item_kernel
+from .particles import grip_at
 from .projection import steepening
-from .sampling import clamp, length
+from .sampling import centre_node, clamp, length, with_gradient
+
+PASSES = 4  # of smoothing, that `bulk` has had
+_DIP = 0.16  # by which they lower it at a surface whose curvature is 1
 
 
 @inline
@@ -46,6 +50,8 @@ def tighten(
 ) -> None:
     """Apply a pressure of `strength` times the curvature on the faces that the surface lies across.
 
+    The smoothed normals measure a wide bend well, but would let a bump of a cell or two grow. How far smoothing has
+    sunk `bulk` at the surface is a rougher measure that pulls every bump in, so tight bends use more of that.
     `level` is empty for whole cells.
     """
     for axis in range(3):
@@ -64,4 +70,20 @@ def tighten(
             for upper in range(2):
                 weight = share if upper == 1 else 1.0 - share
                 bend += weight * _curvature(bulk, a + (i - a) * upper, b + (j - b) * upper, c + (k - c) * upper)
-            velocity[axis, i, j, k] += (-1.0 if is_top else 1.0) * steep * strength * clamp(bend, -1.0, 1.0)
+            sunk = (0.5 - share * bulk[0, i, j, k] - (1.0 - share) * bulk[0, a, b, c]) / _DIP
+            bend += clamp(0.2 + max(abs(bend), abs(sunk)) * 0.7, 0.0, 1.0) * (sunk - bend)
+            velocity[axis, i, j, k] += (-1.0 if is_top else 1.0) * steep * strength * clamp(bend, -2.0, 2.0)
+
+
+@item_kernel(cost=4)
+def recall(n: int, position: Array, level: Array, cling: float, bulk: Array, strength: float, out: Array) -> None:
+    """Add a pull towards the liquid to the velocity, or the move, of a particle that is out of the pressure's reach."""
+    loose = 1.0 - grip_at(level, cling, position[n, 0], position[n, 1], position[n, 2])
+    if loose > 0.0:
+        x = centre_node(position[n, 0], bulk.shape[1])
+        y = centre_node(position[n, 1], bulk.shape[2])
+        _, gx, gy, gz = with_gradient(bulk, 0, x, y, centre_node(position[n, 2], bulk.shape[3]))
+        pull = loose * strength / _DIP
+        out[n, 0] += pull * gx
+        out[n, 1] += pull * gy
+        out[n, 2] += pull * gz

@@ -8,11 +8,13 @@ from .cells import DRAIN, SOLID
 from .contact import face_centre, wall_velocity
 from .language import Array, f32, inline
 from .launch import cell_kernel
+from .level import DEEP
 from .particles import PER_CELL
 from .sampling import clamp, component
 from .walls import is_cramped, opening
 
 _LEAST_MASS = 1e-3
+_GUESSED = 0.02  # of its mass, for a face whose velocity was extrapolated: in full, it would brake every rotation
 
 
 @inline
@@ -22,10 +24,16 @@ def _level(level: Array, i: int, j: int, k: int) -> float:
     ]
 
 
+@inline
+def _wetness(depth: float) -> float:
+    """A trace of liquid counts a little, so that a stray drop sticks to what it touches."""
+    return clamp(max(0.5 + depth, 0.02 * (depth + DEEP - 0.01)), 0.0, 1.0)
+
+
 @cell_kernel(cost=8)
 def weigh(i: int, j: int, k: int, terrain: Array, closure: Array, level: Array, amount: float, weights: Array) -> None:
     """An edge on a wall counts double, as the wall is half as far away as the next face."""
-    weights[3, i, j, k] = amount * clamp(0.5 + level[0, i, j, k], 0.0, 1.0)
+    weights[3, i, j, k] = amount * _wetness(level[0, i, j, k])
     for axis in range(3):
         depth = 0.0
         solids = 0
@@ -37,7 +45,7 @@ def weigh(i: int, j: int, k: int, terrain: Array, closure: Array, level: Array, 
             depth += 0.25 * _level(level, a, b, c)
             solids += (terrain[a, b, c] == SOLID or is_cramped(closure, a, b, c)) * 1
             is_open = is_open or terrain[a, b, c] == DRAIN
-        weights[axis, i, j, k] = amount * clamp(0.5 + depth, 0.0, 1.0) * f32((1 + (solids > 1)) * (not is_open))
+        weights[axis, i, j, k] = amount * _wetness(depth) * f32((1 + (solids > 1)) * (not is_open))
 
 
 @inline
@@ -97,12 +105,17 @@ def begin(
     closure: Array,
     weights: Array,
     exchange: Array,
+    depth: Array,
     velocity: Array,
     mass: Array,
     inverse: Array,
     residual: Array,
+    solved: Array,
 ) -> float:
-    """Set up the system for the velocity's change. Sums the residual times its preconditioned self."""
+    """Set up the system for the velocity's change, in which faces that have a `mass` already are held.
+
+    Sums the residual times its preconditioned self.
+    """
     total = 0.0
     for axis in range(3):
         stiffness = 2.0 * (
@@ -112,8 +125,10 @@ def begin(
             other = (axis + turn) % 3
             stiffness += weights[3 - axis - other, i, j, k]
             stiffness += weights[3 - axis - other, i + (other == 0) * 1, j + (other == 1) * 1, k + (other == 2) * 1]
-        if stiffness > 0.0 and _is_free(terrain, closure, axis, i, j, k):
-            mass[axis, i, j, k] = max(exchange[axis, i, j, 2 * k + 1] / f32(PER_CELL), _LEAST_MASS)
+        if stiffness > 0.0 and mass[axis, i, j, k] == 0.0 and _is_free(terrain, closure, axis, i, j, k):
+            solved[i, j, k] = True
+            share = exchange[axis, i, j, 2 * k + 1] / f32(PER_CELL)
+            mass[axis, i, j, k] = max(share if depth[axis, i, j, k] == 0 else share * _GUESSED, _LEAST_MASS)
             inverse[axis, i, j, k] = 1.0 / (mass[axis, i, j, k] + stiffness)
             residual[axis, i, j, k] = _force(weights, velocity, axis, i, j, k)
             total += residual[axis, i, j, k] * residual[axis, i, j, k] * inverse[axis, i, j, k]
@@ -162,6 +177,6 @@ def advance(
 
 
 @cell_kernel(one_grid=True)
-def add(i: int, j: int, k: int, change: Array, velocity: Array) -> None:
+def add(i: int, j: int, k: int, change: Array, remedy: Array, velocity: Array) -> None:
     for axis in range(3):
-        velocity[axis, i, j, k] += change[axis, i, j, k]
+        velocity[axis, i, j, k] += change[axis, i, j, k] + remedy[axis, i, j, k]

@@ -11,7 +11,7 @@ from .sampling import centre_node, centre_velocity, clamp, component, length, ve
 
 AGE, LIFE, KIND, COLUMNS = 3, 4, 5, 6
 SPRAY, FOAM, BUBBLE = 0, 1, 2
-_AIRBORNE, _SUBMERGED = -0.6, 0.8  # levels
+_AIRBORNE, _AFLOAT, _SUBMERGED = -0.75, -0.25, 0.8  # levels
 
 
 @inline
@@ -96,7 +96,7 @@ def drift(
     kind = SPRAY if depth < _AIRBORNE else (BUBBLE if depth > _SUBMERGED else FOAM)
     u, v, w = velocity_at(velocity, x, y, z)
     grip = min(30.0 * dt, 1.0) if kind == BUBBLE else 1.0
-    to_surface = f32(kind == FOAM) * min(10.0 * dt, 0.5) * depth / max(gx * gx + gy * gy + gz * gz, 0.25)
+    to_surface = f32(kind == FOAM) * min(10.0 * dt, 0.5) * (depth - _AFLOAT) / max(gx * gx + gy * gy + gz * gz, 0.25)
     for axis in range(3):
         own = state[n, axis]
         if kind == SPRAY:

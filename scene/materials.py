@@ -58,11 +58,11 @@ def smoke(name: str, colour: tuple[float, ...], domain_size: float) -> Any:
     volume = _node(material, "VolumePrincipled", (150, 0), Color=colour, Density=40 / domain_size)
     volume.inputs["Color Attribute"].default_value = "color"
     flame, glow = _node(material, "Attribute", (-700, -300)), _node(material, "Math", (-200, -500))
-    flame.attribute_name, glow.operation, glow.inputs[1].default_value = "flame", "MULTIPLY", 45 / domain_size
+    flame.attribute_name, glow.operation, glow.inputs[1].default_value = "flame", "MULTIPLY", 60 / domain_size
     squared, ramp = _node(material, "Math", (-450, -500)), _node(material, "ValToRGB", (-450, -200))
-    squared.operation, squared.inputs[1].default_value = "POWER", 2
+    squared.operation, squared.inputs[1].default_value = "POWER", 3
     dull, bright = ramp.color_ramp.elements
-    dull.color, bright.color = (1, 0.05, 0.002, 1), (1, 0.36, 0.04, 1)
+    dull.color, bright.color = (1, 0.16, 0.002, 1), (1, 0.46, 0.03, 1)
     for source, target in (
         (flame.outputs["Fac"], squared.inputs[0]),
         (squared.outputs[0], glow.inputs[0]),
@@ -79,7 +79,7 @@ def whitewater() -> Any:
     """White and a little luminous, as a mass of bubbles scatters more light than a few bounces would find."""
     material, output = _blank("Whitewater", (1, 1, 1, 1))
     froth = _node(
-        material, "BsdfPrincipled", (150, 0), Base_Color=(0.95, 0.97, 1, 1), Roughness=0.5, Emission_Strength=0.12
+        material, "BsdfPrincipled", (150, 0), Base_Color=(0.95, 0.97, 1, 1), Roughness=0.5, Emission_Strength=0.35
     )
     froth.inputs["Emission Color"].default_value = 1, 1, 1, 1
     material.node_tree.links.new(froth.outputs[0], output.inputs["Surface"])

@@ -78,7 +78,9 @@ def _create(domain: Any, physics: Physics, output: str) -> Any:
     elif output == "whitewater":
         obj.data.materials.append(materials.whitewater())
     elif output == "volume":
-        colour = (0.75, 0.75, 0.75, 1) if physics.kind == "SMOKE" else (0.3, 0.6, 0.95, 1)
+        is_sooty = physics.settings.get("use_fire") and not physics.settings.get("use_color")
+        shade = 0.12 if is_sooty else 0.75
+        colour = (shade, shade, shade, 1) if physics.kind == "SMOKE" else (0.3, 0.6, 0.95, 1)
         obj.data.materials.append(materials.smoke(label, colour, max(physics.size)))
     else:
         obj.data.materials.append(materials.liquid())

@@ -43,7 +43,7 @@ def test_a_thick_drop_spins_and_flies_freely():
     particles = run(simulation, bodies, 12).particles
     offsets = particles.position - particles.position.mean(axis=0)
     spin = np.cross(offsets, particles.velocity[:, :3])[:, 2].sum() / np.square(offsets[:, :2]).sum()
-    assert spin == pytest.approx(1, rel=0.15) and particles.velocity[:, 0].mean() == pytest.approx(3, rel=0.03)
+    assert spin == pytest.approx(1, rel=0.04) and particles.velocity[:, 0].mean() == pytest.approx(3, rel=0.03)
 
 
 def test_a_drop_has_laplaces_pressure_and_rayleighs_period():
@@ -55,7 +55,7 @@ def test_a_drop_has_laplaces_pressure_and_rayleighs_period():
         shapes_seen.append(spread[2] - spread[0])
     crossings = np.flatnonzero(np.diff(np.sign(shapes_seen)))
     assert (crossings[2] - crossings[0]) * FRAME == pytest.approx(
-        2 * math.pi * math.sqrt(radius**3 / (8 * tension)), rel=0.12
+        2 * math.pi * math.sqrt(radius**3 / (8 * tension)), rel=0.05
     )
     assert drop.projection.pressure[drop.cells == FLUID].mean() / drop.last_dt == pytest.approx(
         2 * tension / radius, rel=0.06
@@ -76,7 +76,7 @@ def test_spray_flies_bubbles_rise_and_foam_fades_and_still_water_makes_none():
     run(pool, bodies, 6)
     order = np.argsort(froth.ids)
     (spray, _, foam), states = froth.position[order], froth.velocity[order]
-    np.testing.assert_allclose([spray, foam], [(6, 4, 20 - 20 / 16), (15, 15, 13)], atol=0.03)
+    np.testing.assert_allclose([spray, foam], [(6, 4, 20 - 20 / 16), (15, 15, 13.25)], atol=0.03)
     assert states[:, whitewater.KIND].tolist() == [0, 2, 1] and states[1, 2] == pytest.approx(0.25 / CELL, rel=0.01)
     assert states[:, whitewater.AGE] == pytest.approx(0.25) and run(pool, bodies, 2).whitewater.particles.count == 2
 

@@ -18,7 +18,7 @@ from tailrace.kernels import particles as particle_kernels
 from tailrace.kernels import surface as surface_kernels
 from tailrace.kernels.cells import AIR, FLUID, SHUT, SOLID
 from tailrace.kernels.launch import Spans
-from tailrace.kernels.maxima import largest_magnitudes
+from tailrace.kernels.maxima import bounds_of, box_round, largest_magnitudes
 
 SHAPE = (9, 37, 8)
 INSIDE = (slice(1, -1),) * 3
@@ -84,6 +84,8 @@ def test_outline_and_largest_magnitudes():
     mask = np.zeros(SHAPE, bool)
     mask[2:4, 5:30, 3:6] = True
     assert cell_kernels.outline_of(mask) == cell_kernels.Outline([2, 5, 3], [4, 30, 6], [75, 6, 50])
+    assert bounds_of(mask) == [(2, 4), (5, 30), (3, 6)] and not bounds_of(mask & False)
+    assert [side.start for side in box_round(mask, 3, ghosts=1)] == [1, 2, 1]
     values = noise(*SHAPE)
     np.testing.assert_equal(
         largest_magnitudes(values, -values, np.float32([1, np.nan, np.inf])), [abs(values).max()] * 2 + [np.nan]
@@ -179,12 +181,12 @@ def test_grid_to_particles(level, grip):
         ahead[axis][INSIDE] += 0.1 * turn + drift[axis][INSIDE] / 0.2
 
     where = particles.count, start, np.full((1, *SHAPE), level, np.float32)
-    particle_kernels.follow(*where, exchange, 0.9, (1.0, 0.0, -2.0), 0.2, particles.velocity, moves)
+    particle_kernels.follow(*where, 0.0, exchange, 0.9, (1.0, 0.0, -2.0), 0.2, particles.velocity, moves)
     free, changed = (1 - grip) * np.add(own, (1, 0, -2)), 0.9 * own + sample(flow - 0.9 * before, start)
     np.testing.assert_allclose(particles.velocity[:, :3], free + grip * changed, atol=1e-4)
     np.testing.assert_allclose(moves, 0.2 * (free + grip * sample(ahead, start)), atol=1e-4)
 
-    particle_kernels.take_gradients(*where, flow, particles.velocity)
+    particle_kernels.take_gradients(*where, 0.0, flow, particles.velocity)
     slopes = (
         np.stack([sample(flow, start + step) - sample(flow, start - step) for step in np.eye(3) / 200], axis=-1) * 100
     )

@@ -115,13 +115,13 @@ def work(job, folder):
 
 @pytest.mark.parametrize("name", ["auto", "cuda"])
 def test_running_out_of_memory_mid_bake_loses_no_frame(computer, monkeypatch, tmp_path, name):
-    gpu, write, job = computer(Gpu()), frames.write_frame, dam_break(tmp_path, Machine(device=name))
+    gpu, write, job = computer(Gpu()), frames.snapshot, dam_break(tmp_path, Machine(device=name))
 
     def write_then_run_out(shot, simulation, frame):
         gpu.out_of_memory = frame == 3
         return write(shot, simulation, frame)
 
-    monkeypatch.setattr(frames, "write_frame", write_then_run_out)
+    monkeypatch.setattr(frames, "snapshot", write_then_run_out)
     progress = work(job, tmp_path)
     if name == "cuda":
         assert "Stand-in ran out of memory" in progress.error and progress.frames == 3
