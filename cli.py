@@ -201,9 +201,7 @@ def _bake(options: argparse.Namespace) -> None:
         machine = dataclasses.replace(machine, record=str(options.record.absolute()))
     if os.environ.pop(WATCH_STDIN, ""):
         leave_with_parent()
-    headless.open_shot(options.shot, options.enable_autoexec)
-    if options.from_mantaflow:
-        headless.convert()
+    headless.open_shot(options.shot, options.enable_autoexec, options.from_mantaflow)
     headless.override(options.domain, _changes(options), options.cache_name)
     if options.estimate:
         headless.print_estimates(options.domain, machine)

@@ -18,7 +18,7 @@ from .memory import peak_memory
 
 
 class Scribe:
-    """A context manager. It is never more than one frame behind, and calls `on_frame` with each row once it is whole."""
+    """A context manager. It is at most one frame behind, and calls `on_frame` with each row once it is whole."""
 
     def __init__(self, folder: Path, apart: bool, on_frame: Callable[[statistics.Row], None]) -> None:
         self._folder, self._on_frame = folder, on_frame

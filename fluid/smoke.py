@@ -154,7 +154,7 @@ class Smoke(Simulation):
     def _burn(self, dt: float) -> None:
         """The gas that burning makes is a source in the projection."""
         settings, burnt = self.settings, self._fresh[0]
-        yields = float(settings.heat), float(settings.soot), self._colours
+        yields = float(settings.heat), float(settings.soot), float(settings.expansion), self._colours
         burn(self._inside, -math.expm1(-settings.burn_rate * dt), *yields, self.smoke, burnt)
         self.projection.rhs[1:-1, 1:-1, 1:-1] += burnt[1:-1, 1:-1, 1:-1] * np.float32(settings.expansion / dt)
 

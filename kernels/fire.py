@@ -11,13 +11,25 @@ _SOOT_SHADE = 0.15
 
 @cell_kernel(cost=2)
 def burn(
-    i: int, j: int, k: int, share: float, heat: float, soot: float, colours: int, smoke: Array, burnt: Array
+    i: int,
+    j: int,
+    k: int,
+    share: float,
+    heat: float,
+    soot: float,
+    swell: float,
+    colours: int,
+    smoke: Array,
+    burnt: Array,
 ) -> None:
-    """Turn that share of the fuel into heat and soot. The last `colours` channels are colour times density."""
+    """Turn that share of the fuel into heat and soot. The last `colours` channels are colour times density.
+
+    The gas grows by `swell` times the fuel burnt, which thins the rest: otherwise growth would feed on itself.
+    """
     amount = share * smoke[FUEL, i, j, k]
     burnt[i, j, k] = amount
     if amount > 0.0:
-        smoke[FUEL, i, j, k] -= amount
+        smoke[FUEL, i, j, k] = (smoke[FUEL, i, j, k] - amount) / (1.0 + swell * amount)
         smoke[TEMPERATURE, i, j, k] += heat * amount
         smoke[DENSITY, i, j, k] += soot * amount
         for channel in range(smoke.shape[0] - colours, smoke.shape[0]):

@@ -6,7 +6,7 @@ edge along each axis, then in the cell. `inverse` is one over the matrix's diago
 
 from .cells import DRAIN, SOLID
 from .contact import face_centre, wall_velocity
-from .language import Array, f32, inline
+from .language import Array, f32, i32, inline
 from .launch import cell_kernel
 from .level import DEEP
 from .particles import PER_CELL
@@ -14,7 +14,7 @@ from .sampling import clamp, component
 from .walls import is_cramped, opening
 
 _LEAST_MASS = 1e-3
-_GUESSED = 0.02  # of its mass, for a face whose velocity was extrapolated: in full, it would brake every rotation
+_GUESSED = 0.02
 
 
 @inline
@@ -96,6 +96,40 @@ def _force(weights: Array, field: Array, axis: int, i: int, j: int, k: int) -> f
     return 2.0 * stretch + shear + _across(weights, field, axis, (axis + 2) % 3, i, j, k)
 
 
+@inline
+def _beside(side: int, i: int, j: int, k: int) -> tuple[int, int, int]:
+    way = 2 * (side & 1) - 1
+    return i32(i + way * (side >> 1 == 0)), i32(j + way * (side >> 1 == 1)), i32(k + way * (side >> 1 == 2))
+
+
+@inline
+def _is_known(depth: Array, axis: int, side: int, i: int, j: int, k: int) -> bool:
+    a, b, c = _beside(side, i, j, k)
+    return (
+        min(a, b, c) > 0
+        and a < depth.shape[1]
+        and b < depth.shape[2]
+        and c < depth.shape[3]
+        and depth[axis, a, b, c] == 0
+    )
+
+
+@inline
+def _inertia(exchange: Array, depth: Array, axis: int, i: int, j: int, k: int) -> float:
+    """A face whose velocity was extrapolated would brake every rotation, so it gives its mass to those it came from."""
+    mass = exchange[axis, i, j, 2 * k + 1]
+    if depth[axis, i, j, k] != 0:
+        return max(_GUESSED * mass / f32(PER_CELL), _LEAST_MASS)
+    for side in range(6):
+        a, b, c = _beside(side, i, j, k)
+        if depth[axis, a, b, c] == 1:
+            takers = 0
+            for other in range(6):
+                takers += _is_known(depth, axis, other, a, b, c) * 1
+            mass += exchange[axis, a, b, 2 * c + 1] / f32(max(takers, 1))
+    return max(mass / f32(PER_CELL), _LEAST_MASS)
+
+
 @cell_kernel(sums=1, cost=10)
 def begin(
     i: int,
@@ -127,8 +161,7 @@ def begin(
             stiffness += weights[3 - axis - other, i + (other == 0) * 1, j + (other == 1) * 1, k + (other == 2) * 1]
         if stiffness > 0.0 and mass[axis, i, j, k] == 0.0 and _is_free(terrain, closure, axis, i, j, k):
             solved[i, j, k] = True
-            share = exchange[axis, i, j, 2 * k + 1] / f32(PER_CELL)
-            mass[axis, i, j, k] = max(share if depth[axis, i, j, k] == 0 else share * _GUESSED, _LEAST_MASS)
+            mass[axis, i, j, k] = _inertia(exchange, depth, axis, i, j, k)
             inverse[axis, i, j, k] = 1.0 / (mass[axis, i, j, k] + stiffness)
             residual[axis, i, j, k] = _force(weights, velocity, axis, i, j, k)
             total += residual[axis, i, j, k] * residual[axis, i, j, k] * inverse[axis, i, j, k]

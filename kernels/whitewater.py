@@ -93,8 +93,10 @@ def drift(
     depth, gx, gy, gz = with_gradient(
         level, 0, centre_node(x, level.shape[1]), centre_node(y, level.shape[2]), centre_node(z, level.shape[3])
     )
-    kind = SPRAY if depth < _AIRBORNE else (BUBBLE if depth > _SUBMERGED else FOAM)
     u, v, w = velocity_at(velocity, x, y, z)
+    inwards = (state[n, 0] - u) * gx + (state[n, 1] - v) * gy + (state[n, 2] - w) * gz
+    is_leaving = state[n, KIND] == f32(SPRAY) and depth < 0.0 and inwards < -1.0  # all begin as spray
+    kind = SPRAY if depth < _AIRBORNE or is_leaving else (BUBBLE if depth > _SUBMERGED else FOAM)
     grip = min(30.0 * dt, 1.0) if kind == BUBBLE else 1.0
     to_surface = f32(kind == FOAM) * min(10.0 * dt, 0.5) * (depth - _AFLOAT) / max(gx * gx + gy * gy + gz * gz, 0.25)
     for axis in range(3):

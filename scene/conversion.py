@@ -71,7 +71,7 @@ def _domain(scene: Any, obj: Any, theirs: Any, flows: list[Any]) -> Iterator[str
         ours.viscosity = theirs.use_diffusion * theirs.viscosity_base * 10.0**-theirs.viscosity_exponent * 1000
         ours.viscosity *= ours.viscosity > 0.01  # water's own makes no difference that can be seen
         if theirs.use_viscosity:
-            ours.viscosity = max(ours.viscosity, 200 * theirs.viscosity_value)
+            ours.viscosity = max(ours.viscosity, 2000 * theirs.viscosity_value)
         if theirs.use_diffusion and theirs.surface_tension:
             ours.surface_tension = 0.072
         lost["the exact viscosity, which has no unit in Mantaflow,"] = theirs.use_viscosity

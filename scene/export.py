@@ -48,6 +48,8 @@ def export(context: Any, domain: Any, frames: range, machine: Machine, folder: P
     read_again = {track.name for track in tracks}
     has_faces: set[str] = set()
     spaces, moments = [], []
+    for obj in (domain, *objects):  # a setting that a script has changed does not reach the evaluated copy by itself
+        obj.update_tag(refresh={"OBJECT"})
     with (
         geometry.evaluating(context, [domain, *objects, *forces.sources(context.view_layer, domain)]),
         contextlib.closing(geometry.step_through(context.scene, frames)) as steps,

@@ -18,23 +18,36 @@ from .bake import check, check_scene
 from .properties import DomainSettings
 
 
-def open_shot(path: Path, trusted: bool) -> None:
-    """Only a `trusted` file may run its scripts."""
+def open_shot(path: Path, trusted: bool, convert: bool = False) -> None:
+    """Only a `trusted` file may run its scripts. If it is to be converted but was on an earlier try, it is left so."""
     if not path.is_file():
         raise BakeError(f'"{path}" does not exist. Give the path of a .blend file.')
+    paused: list[str] = []
+
+    def pause_mantaflow(*_: Any) -> None:
+        """Before the scene is first evaluated: Mantaflow's smoke aborts Blender's Python module."""
+        for obj, modifier in conversion.modifiers_of(bpy.context.scene):
+            is_gas = modifier.fluid_type == "DOMAIN" and modifier.domain_settings.domain_type == "GAS"
+            if modifier.show_viewport and (convert or (is_gas and bpy.app.module)):
+                modifier.show_viewport, modifier.show_render = False, True
+                paused.append(obj.name)
+
+    bpy.app.handlers.load_post.append(bpy.app.handlers.persistent(pause_mantaflow))
     try:
         bpy.ops.wm.open_mainfile(filepath=os.path.abspath(path), use_scripts=trusted)
     except RuntimeError as error:
         raise BakeError(f'"{path}" cannot be opened as a .blend file. {str(error).strip()}') from error
-
-
-def convert() -> None:
-    """A file that was converted on an earlier try is left as it is."""
-    if conversion.modifiers_of(bpy.context.scene) or all(
-        obj.tailrace.role != "DOMAIN" for obj in bpy.context.scene.objects
-    ):
+    finally:
+        bpy.app.handlers.load_post.remove(pause_mantaflow)
+    scene = bpy.context.scene
+    if convert and (conversion.modifiers_of(scene) or all(obj.tailrace.role != "DOMAIN" for obj in scene.objects)):
         for note in conversion.convert(bpy.context)[1]:
             print(f"tailrace: warning: {note}", file=sys.stderr)
+    elif paused:
+        raise BakeError(
+            f'"{paused[0]}" is a Mantaflow smoke domain, which Blender\'s Python module cannot run. '
+            "Convert it with --from-mantaflow, hide its modifier in the viewport, or use blender --command tailrace."
+        )
 
 
 def override(name: str, changes: dict[str, str], cache_name: str = "") -> None:

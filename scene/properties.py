@@ -215,8 +215,12 @@ class DomainSettings(bpy.types.PropertyGroup):
         max=16,
         options=_FIXED,
     )
-    viscosity: _amount("Viscosity (Pa·s)", "How thick the liquid is: 0 for water, 0.1 for oil, 10 for honey", 0, 100)
-    surface_tension: _amount("Surface Tension (N/m)", "Pulls small amounts into drops. Water's is 0.072", 0, 1)
+    viscosity: _amount(
+        "Viscosity (Pa·s)", "How thick the liquid is: 0 for water, 0.1 for oil, 10 for honey, at life size", 0, 5000
+    )
+    surface_tension: _amount(
+        "Surface Tension (N/m)", "Pulls small amounts into drops. Water's is 0.072, at life size", 0, 50
+    )
     write_whitewater: BoolProperty(
         name="Whitewater", description="Make spray, foam and bubbles where the liquid churns", options=_FIXED
     )

@@ -9,7 +9,7 @@ from scenes import CELL, FRAME, liquid, run, smoke
 
 from tailrace.fluid.bodies import Frame
 from tailrace.fluid.forces import Force, Forces
-from tailrace.kernels import whitewater
+from tailrace.kernels import cpu, whitewater
 from tailrace.kernels.cells import FLUID
 from tailrace.kernels.forces import push_particles
 from tailrace.training import shapes
@@ -92,6 +92,8 @@ def test_fuel_turns_into_heat_soot_and_volume():
         np.moveaxis(velocity[axis], axis, 0)[[-1, 1], 1:-1, 1:-1].sum(axis=(1, 2)) @ (1, -1) for axis in range(3)
     )
     assert outflow * FRAME == pytest.approx(1.5 * 8**3 * 0.8 * -math.expm1(-3 * FRAME), rel=1e-3)
+    burnt_out = run(smoke(bodies, (32,) * 3, (True,) * 6, expansion=3, **options | {"burn_rate": 6}), bodies, 24)
+    assert (burnt_out.smoke[1] > 0.4 * burnt_out.smoke[1].max()).sum() == pytest.approx(8**3 * (1 + 3 * 0.8), rel=0.2)
 
 
 def test_colours_travel_with_the_smoke_and_turbulence_adds_detail_and_no_smoke():
@@ -153,3 +155,32 @@ def test_all_of_them_resume_exactly(make, options):
     resumed.restore(state)
     np.testing.assert_equal(run(resumed, bodies, 4, forces).state(), run(start, bodies, 4, forces).state())
     assert make is smoke or start.whitewater.particles.count > 20
+
+
+def test_a_thread_of_honey_buckles_and_stays_whole():
+    bodies = [body("INFLOW", shapes.ball((16.2, 16.1, 44), 2.5), velocity=(0, 0, -60))]
+    honey = run(liquid(bodies, (32, 32, 48), gravity=(0, 0, -150), viscosity=300, transfer="APIC"), bodies, 36)
+    position = honey.particles.position
+    layers = [position[position[:, 2].astype(int) == k, :2] for k in range(8, 40)]
+    assert max(np.linalg.norm(layer.mean(axis=0) - (17.2, 17.1)) for layer in layers) > 2.5
+    assert min(map(len, layers)) > 0.6 * 8 * math.pi * 2.5**2
+
+
+def test_a_drop_a_few_cells_across_holds_together():
+    bodies = [body("FLUID", shapes.ball((12.2, 12.3, 12.1), 2.5))]
+    position = run(liquid(bodies, gravity=WEIGHTLESS, surface_tension=2), bodies, 24).particles.position
+    assert np.linalg.norm(position - position.mean(axis=0), axis=1).max() < 3.5
+
+
+def test_an_effect_that_is_off_launches_nothing(monkeypatch):
+    launch, modules = cpu.Cpu.launch, set()
+
+    def noted(self, kernel, *rest):
+        modules.add(kernel.function.__module__.rpartition(".")[2])
+        launch(self, kernel, *rest)
+
+    monkeypatch.setattr(cpu.Cpu, "launch", noted)
+    bodies = [body("FLUID", shapes.box((0, 0, 0), (9, 24, 12)))]
+    for make in (liquid, smoke):
+        run(make(bodies), bodies, 2).volume(np.ones(3))
+    assert {"particles", "smoke"} <= modules and not modules & {"viscosity", "tension", "whitewater", "fire", "forces"}

@@ -22,7 +22,7 @@ from tailrace.fluid.simulation import StateError
 from tailrace.training import shapes
 from tailrace.training.baked import body
 
-POSE = Pose("mesh", np.eye(3, 4).tolist(), dataclasses.asdict(Flow()) | {"velocity": [0, 0, 0]})
+POSE = Pose("mesh", np.eye(3, 4).tolist(), dataclasses.asdict(Flow()) | {"velocity": [0, 0, 0], "color": [1, 1, 1]})
 PHYSICS = Physics("LIQUID", [4] * 3, [0] * 3, [1] * 3, 1, [False] * 6, False, 1, 0.04, "auto", 2, {}, {}, ["surface"])
 JOB = Job("Tank", PHYSICS, [Track("Rock", "OBSTACLE", False, 0, [POSE] * 9)], [Moment([0, 0, -9], 1)] * 9, Machine())
 PRINT = Fingerprint.of(JOB)

@@ -3,7 +3,7 @@ import bpy
 domain = bpy.context.object.tailrace.domain
 
 domain.kind = "SMOKE"
-domain.buoyancy = 0.4
+domain.buoyancy = 0.8
 domain.weight = 0
 domain.vorticity = 8
 domain.dissipation = 0.1
@@ -11,7 +11,7 @@ domain.cooling = 1.5
 domain.use_fire = True
 domain.turbulence_detail = 2
 domain.turbulence = 1
-domain.burn_rate = 3
-domain.heat = 2.5
-domain.soot = 1.5
+domain.burn_rate = 1.5
+domain.heat = 4
+domain.soot = 0.6
 domain.expansion = 4

@@ -48,7 +48,7 @@ def voxels(obj, frame, name="density"):
     grids = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.grids
     assert grids.load(), grids.error_message
     grid = openvdb.read(bpy.path.abspath(grids.frame_filepath), name)
-    values = np.zeros((200, 200, 200, 3) if name == "velocity" else (200, 200, 200), np.float32)
+    values = np.zeros((200, 200, 200, 3) if name in ("velocity", "color") else (200, 200, 200), np.float32)
     grid.copyToArray(values)
     indices = np.argwhere(values.reshape(200, 200, 200, -1).any(axis=-1))
     matrix = np.array(obj.matrix_world @ grids[name].matrix_object)

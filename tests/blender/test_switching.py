@@ -32,7 +32,7 @@ def test_whitewater_has_a_type_an_age_and_a_velocity():
 
 
 def test_every_preset_applies_and_a_campfire_writes_the_grids_that_blender_reads():
-    box("INFLOW", (-0.2, -0.2, 0.2), (0.2, 0.2, 0.4)).tailrace.flow.color = (1, 0, 0)
+    box("INFLOW", (-0.2, -0.2, 0.2), (0.2, 0.2, 0.4))
     settings = dam(use_color=True).tailrace.domain
     bpy.data.objects.remove(bpy.data.objects["Fluid"])
     for name, kind in (("honey", "LIQUID"), ("explosion", "SMOKE"), ("water", "LIQUID"), ("campfire", "SMOKE")):
@@ -40,7 +40,11 @@ def test_every_preset_applies_and_a_campfire_writes_the_grids_that_blender_reads
             filepath=bpy.utils.preset_find(name, "tailrace"), menu_idname="TAILRACE_MT_presets"
         )
         assert settings.kind == kind and (settings.viscosity > 1) == (name in ("honey", "explosion"))
+    bpy.context.view_layer.update()
+    bpy.data.objects["Inflow"].tailrace.flow.color = (1, 0, 0)  # after it was evaluated
     bpy.ops.tailrace.bake()
+    red, green, _ = voxels(settings.volume_object, 6, "color")[1].max(axis=0)
+    assert red > 0.9 and green < 0.2
     places, flame = voxels(settings.volume_object, 6, "flame")
     grids = settings.volume_object.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.grids
     assert set(grids.keys()) == {"density", "temperature", "flame", "color", "velocity"} and flame.max() > 0.8
@@ -111,3 +115,31 @@ def test_the_command_converts_and_bakes(shot):
     assert process.returncode == 0 and "its texture could not" in process.stderr
     bpy.ops.wm.open_mainfile(filepath=str(shot))
     assert attribute(bpy.data.objects["Domain Surface"], 7)[:, 2].min() < 0.8
+
+
+SAVE_QUICK_FIRE = """
+import os, sys, bpy
+bpy.ops.object.modifier_add(type="FLUID")
+flow = bpy.context.object.modifiers[0]
+flow.fluid_type = "FLOW"
+flow.flow_settings.flow_type = "BOTH"
+air = bpy.data.objects.new("Domain", bpy.context.object.data.copy())
+air.scale = 3, 3, 3
+modifier = air.modifiers.new("Fluid", "FLUID")
+modifier.fluid_type = "DOMAIN"
+settings = modifier.domain_settings
+settings.resolution_max, settings.cache_frame_end, settings.use_noise = 16, 3, True
+bpy.context.collection.objects.link(air)
+bpy.data.libraries.write(sys.argv[1], {bpy.context.scene})
+os._exit(0)  # the module aborts if it frees a live domain
+"""
+
+
+def test_live_mantaflow_fire_is_converted_before_it_can_run_and_is_otherwise_refused(shot):
+    live = shot.with_name("live.blend")
+    assert python("-c", SAVE_QUICK_FIRE, live).returncode == 0
+    process = python("-m", "tailrace", "bake", live)
+    assert process.returncode == 1 and '"Domain" is a Mantaflow smoke domain' in process.stderr
+    assert python("-m", "tailrace", "bake", live, "--from-mantaflow").returncode == 0
+    bpy.ops.wm.open_mainfile(filepath=str(live))
+    assert voxels(bpy.data.objects["Domain Smoke"], 2, "flame")[1].max() > 0.5

@@ -59,7 +59,7 @@ def sources(emulated):
         workloads.solve_with_sub_cells(generate(np.random.default_rng(0), (9, 9, 9), "wave", sub_cell=True), "network")
         workloads.simulate("liquid", 1).surface()
         for kind in workloads.EXTRAS:
-            workloads.with_extras(kind, 1).volume(np.ones(3))
+            workloads.with_extras(kind, 2).volume(np.ones(3))
         workloads.simulate("smoke", 1).volume(np.ones(3))
 
         # These run on the CPU alone, whatever the device. They are held to the same language all the same.
