@@ -7,6 +7,7 @@ from pathlib import Path
 from ..fluid.liquid import Liquid
 from ..fluid.simulation import BlowUpError, Simulation, StateError
 from ..kernels import device
+from ..kernels.cpu_crew import Crew
 from ..solver.pressure import Convergence
 from . import cache, checkpoint, diagnosis, recording, statistics
 from .errors import BakeError, DamagedError
@@ -45,7 +46,7 @@ def bake(shot: Shot, report: Reporter) -> None:
     next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
     with Scribe(folder, job.machine.has_spare_core, announce) as scribe:
         for index in range(done, job.frames):
-            began = time.monotonic()
+            began, shared = time.monotonic(), Crew.shared_seconds
             solves = _simulate(shot, simulation, index, warned, report)
             if index < len(rows):
                 simulation.stopwatch.take()
@@ -58,6 +59,7 @@ def bake(shot: Shot, report: Reporter) -> None:
                 outputs, row = snapshot(shot, simulation, index)
             row = _figures(shot, simulation, index, solves) | row
             row |= {"stages": simulation.stopwatch.take(), "seconds": round(time.monotonic() - began, 4)}
+            row["serial"] = round(max(row["seconds"] - Crew.shared_seconds + shared, 0.0), 4)
             scribe.put(row, outputs)
             now = time.monotonic()
             if index and (now > next_checkpoint or index + 1 == job.frames):

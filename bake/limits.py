@@ -15,7 +15,7 @@ MOST_CELLS = 2**31 - 1
 MOST_PARTICLES = 2_000_000_000
 MOST_TRIANGLES = 30_000_000  # in one object, with its instances
 MOST_FRAMES = 100_000
-BASE_MEMORY = {"LIQUID": 355_000_000, "SMOKE": 205_000_000}  # bytes: Python and the libraries
+BASE_MEMORY = {"LIQUID": 415_000_000, "SMOKE": 235_000_000}  # bytes: Python and the libraries
 _DOUBT = 0.7  # a bake is refused only if this share of the estimate of its disk would not fit
 
 

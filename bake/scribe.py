@@ -7,6 +7,7 @@ partial files. The worker gives them their names, so one that outlives a killed 
 import contextlib
 import pickle
 import subprocess
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -53,7 +54,7 @@ class Scribe:
             self.wait()
 
     def _store(self, row: statistics.Row, outputs: dict[str, writers.Contents]) -> None:
-        sizes = {}
+        began, sizes = time.monotonic(), {}
         for output in list(outputs):
             path = cache.frame_path(self._folder, output, row["frame"])
             try:
@@ -67,6 +68,7 @@ class Scribe:
                     f"{remedy}, then resume. The finished frames are kept."
                 ) from error
         row = row | {"bytes": sizes, "memory": peak_memory() + self._its_memory}
+        row["storing"] = round(time.monotonic() - began, 4)
         statistics.append(self._folder, row)
         self._on_frame(row)
 

@@ -73,6 +73,11 @@ def _duel(scene: str, resolution: int, frames: int, folder: Path) -> list[Run]:
     return [theirs, replace(ours, playback=True)]
 
 
+def _best(bakes: list[list[Result]], key: str) -> float:
+    """The sum of each frame's least time. Other work on the host can only add to it."""
+    return sum(min(row[key] for row in rows) for rows in zip(*bakes, strict=True))
+
+
 def _scaling(bench: Bench, base: int, frames: int) -> Iterator[Check]:
     for scene in ("dam", "plume"):
         small, large = (bench(Run("Tailrace", scene, n, _SHORT)) for n in (round(2 * base / 10 ** (1 / 3)), 2 * base))
@@ -85,10 +90,12 @@ def _scaling(bench: Bench, base: int, frames: int) -> Iterator[Check]:
     snug, roomy = (bench(Run("Tailrace", "pour", base, frames, roominess=n))["seconds"] for n in (1, 2))
     yield "pour: time in 8 times the volume", roomy / snug, "at most", 1.5
     for scene in ("dam", "plume"):
-        runs = (bench(Run("Tailrace", scene, base, 2 * _SHORT, threads=n))["rows"][2:] for n in (1, 2))
-        one, two = (sum(row["seconds"] for row in rows) for rows in runs)
-        yield f"{scene}: two threads over one", one / two, "at least", 1.7
-        yield f"{scene}: serial share by Amdahl's law, %", 100 * max(2 * two / one - 1, 0), "at most", 100 / 16
+        turns = [Run("Tailrace", scene, base, 2 * _SHORT, threads=n, repeat=turn) for turn in range(3) for n in (1, 2)]
+        rows = [bench(run)["rows"][2:] for run in turns]
+        one = _best(rows[::2], "seconds") + _best(rows[::2], "storing")  # one thread writes between frames
+        yield f"{scene}: two threads over one", one / _best(rows[1::2], "seconds"), "at least", 1.7
+        yield f"{scene}: serial share, %", 100 * _best(rows[::2], "serial") / one, "at most", 100 / 16
+        yield f"{scene}: the writing process's share, %", 100 * _best(rows[::2], "storing") / one, "at most", 100 / 16
     with tempfile.TemporaryDirectory() as empty:
         yield (
             "First bake with nothing compiled, s",

@@ -29,6 +29,7 @@ class Run:
     threads: int = 0
     roominess: int = 1  # the domain's sides are this many times as long, with cells of the same size
     playback: bool = False  # also time the loading of frames
+    repeat: int = 0  # tells apart runs that are otherwise the same
 
 
 def _box(centre: tuple[float, ...], half: tuple[float, ...]) -> Any:

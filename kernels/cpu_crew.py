@@ -9,6 +9,7 @@ import ctypes
 import functools
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -82,6 +83,8 @@ def _yielder() -> Any:
 class Crew:
     """The calling thread, and helpers to make up `threads`."""
 
+    shared_seconds = 0.0  # that this process has spent in launches which threads can share
+
     def __init__(self, threads: int) -> None:
         lead, self._help = _compiled()
         self._lead = lead.address
@@ -95,17 +98,19 @@ class Crew:
 
     def run(self, launch: Callable[..., None], shared: bool, *arguments: Any) -> None:
         """`launch` passes its first two arguments to `cpu_intrinsics.fan_out`, and lets go of the GIL."""
-        if not (shared and self._address):
+        began = time.perf_counter()
+        if shared and self._address:
+            with self._one_at_a_time:
+                try:
+                    with self._call:
+                        self._busy = True
+                        self._call.notify_all()
+                    launch(self._lead, self._address, *arguments)
+                finally:
+                    self._busy = False
+        else:
             launch(0, 0, *arguments)
-            return
-        with self._one_at_a_time:
-            try:
-                with self._call:
-                    self._busy = True
-                    self._call.notify_all()
-                launch(self._lead, self._address, *arguments)
-            finally:
-                self._busy = False
+        Crew.shared_seconds += shared * (time.perf_counter() - began)
 
     def dismiss(self) -> None:
         with self._call:

@@ -22,5 +22,9 @@ def _leave():
         os._exit(_status[0])
 
 
+def pytest_addoption(parser):
+    parser.addoption("--architectures", default="sm_75,sm_86,sm_90", help="the GPUs that NVRTC compiles for")
+
+
 def pytest_sessionfinish(exitstatus):
     _status.append(int(exitstatus))

@@ -22,7 +22,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PYTHONS = ("3.11", "3.13")  # those of Blender 4.5 LTS and 5.2 LTS
 ON_BOTH = ("tests/gpu/test_nvrtc.py", "tests/gpu/test_agreement.py")  # they have different versions of CuPy
-ON_THE_NEWER_ALONE = ("batch", "command_line", "emitters", "geometry", "resume")  # to keep within half an hour
+# To keep within half an hour, what does not depend on the version runs once.
+ON_THE_NEWER_ALONE = ("batch", "command_line", "emitters", "geometry", "resume")
+NOT_ON_THE_NEWER = "not from_a_git_url"
+NOT_ON_THE_OLDER = "not blows_liquid and not whitewater_has and not a_preview_leaves and not the_command_converts"
 
 
 def find_python(version: str) -> str | None:
@@ -78,7 +81,9 @@ def test(found: list[tuple[str, str]], options: list[str]) -> None:
         return
     # Most of the time is spent on one core, so the two Blenders are tested side by side.
     command = [environment(*found[1], "blender,cuda,farm,test"), "-m", "pytest", "tests/blender", *ON_BOTH]
+    command += ["-k", NOT_ON_THE_NEWER, "--architectures=sm_86"]
     rest = [f"--ignore=tests/blender/test_{name}.py" for name in ON_THE_NEWER_ALONE]
+    rest += ["-k", NOT_ON_THE_OLDER, "--architectures=sm_75,sm_90"]
     with tempfile.TemporaryFile() as log:
         with subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log) as other:
             status = subprocess.run([python, "-m", "pytest", "tests", *rest], cwd=ROOT).returncode

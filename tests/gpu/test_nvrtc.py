@@ -21,7 +21,6 @@ from tailrace.kernels.launch import Kernel
 from tailrace.solver import devices, solve
 from tailrace.training.generated import generate
 
-ARCHITECTURES = ("sm_75", "sm_86", "sm_90")
 MODULES = [
     importlib.import_module(f"{kernels.__name__}.{module.name}") for module in pkgutil.iter_modules(kernels.__path__)
 ]
@@ -89,8 +88,9 @@ def nvrtc(code, *options):
 
 
 @pytest.fixture(scope="module")
-def compiled(sources):
-    jobs = [(code, name, architecture) for code, name in sources.items() for architecture in ARCHITECTURES]
+def compiled(sources, pytestconfig):
+    architectures = pytestconfig.getoption("architectures").split(",")
+    jobs = [(code, name, architecture) for code, name in sources.items() for architecture in architectures]
     with concurrent.futures.ThreadPoolExecutor(os.cpu_count()) as pool:
         results = pool.map(
             lambda job: nvrtc(job[0], *OPTIONS, f"-arch={job[2]}", "--ptxas-options=-v", "--no-cache"), jobs
@@ -109,7 +109,7 @@ def test_no_kernel_spills(compiled, capsys):
         registers[name][architecture] = max(used, registers[name].get(architecture, 0))
         spills[name] = max(int(re.search(r"(\d+) bytes spill stores", log)[1]), spills.get(name, 0))
     with capsys.disabled():
-        print(f"\n{'registers':26}", *ARCHITECTURES, "spilt bytes")
+        print(f"\n{'registers':26}", *registers["total"], "spilt bytes")
         for name, counts in sorted(registers.items()):
             print(f"{name:26}", *(f"{count:5}" for count in counts.values()), f"{spills[name]:5}")
     assert not any(spills.values()) and max(max(counts.values()) for counts in registers.values()) <= 128
