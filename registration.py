@@ -23,16 +23,20 @@ def _before_save(path: str, *_: Any) -> None:
     for obj in _baked_domains(path):
         if all(bake.domain != obj for bake in baking.queue):
             caches.bring_along(obj, path)
+        caches.rebase(obj, bpy.data.filepath, path)
 
 
 def _after_save(path: str, *_: Any) -> None:
     for obj in _baked_domains(path):
+        if bpy.data.filepath:  # which is still the old one after a copy, or a save that failed
+            caches.rebase(obj, path, bpy.data.filepath)
         caches.settle(obj, path)
 
 
 def _baked_domains(path: str) -> list[Any]:
     """None if the startup file is being saved, which has no path."""
-    return [obj for obj in bpy.data.objects if path and obj.tailrace.domain.bake_folder and obj.is_editable]
+    found = ((obj, obj.tailrace.domain) for obj in bpy.data.objects if path and obj.is_editable)
+    return [obj for obj, settings in found if settings.bake_folder or settings.other_bake_folder]
 
 
 def _after_edit(*_: Any) -> None:

@@ -149,6 +149,14 @@ def bring_along(domain: Any, blend: str) -> None:
             cache.delete(folder)
 
 
+def rebase(domain: Any, old: str, new: str) -> None:
+    """Keep the relative paths of the domain's bakes true when the file `old` is saved as `new`."""
+    settings = domain.tailrace.domain
+    for name in ("bake_folder", "other_bake_folder"):
+        if old and old != new and (stored := getattr(settings, name)).startswith("//"):
+            setattr(settings, name, outputs.stored_path(Path(old).parent / stored[2:].replace("\\", "/"), new))
+
+
 def settle(domain: Any, blend: str) -> None:
     """After a save as `blend`, make that the owner of a bake from before the file had a name."""
     stored = domain.tailrace.domain.bake_folder

@@ -63,6 +63,10 @@ def _domain(scene: Any, obj: Any, theirs: Any, flows: list[Any]) -> Iterator[str
         "its weight for gravity": theirs.effector_weights.gravity != 1,
         "its own gravity": not scene.use_gravity and any(theirs.gravity),
         "guiding": theirs.use_guide,
+        "the keyframes of its settings, other than Time Scale,": any(
+            ".domain_settings." in curve.data_path and not curve.data_path.endswith(".time_scale")
+            for curve in geometry.curves_of(obj)
+        ),
     }
     if ours.kind == "LIQUID":
         ours.transfer, ours.flip_ratio = theirs.simulation_method, theirs.flip_ratio

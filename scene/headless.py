@@ -125,6 +125,11 @@ def _bake_into(path: Path, name: str, machine: Machine, resume: bool, frame: int
         if has_delivered:
             _save(path)
         raise
+    for domain in domains.find_domains(bpy.context, name):
+        if domain.tailrace.domain.use_preview:
+            warnings.append(
+                f'"{domain.name}" was baked as a preview. For the final bake, give --set use_preview=false.'
+            )
     if bpy.app.autoexec_fail:
         warnings.append(
             f"The file's scripts were not run ({bpy.app.autoexec_fail_message}), so its drivers may not move. "

@@ -26,6 +26,7 @@ ON_BOTH = ("tests/gpu/test_nvrtc.py", "tests/gpu/test_agreement.py")  # they hav
 ON_THE_NEWER_ALONE = ("batch", "command_line", "emitters", "geometry", "resume")
 NOT_ON_THE_NEWER = "not from_a_git_url"
 NOT_ON_THE_OLDER = "not blows_liquid and not whitewater_has and not a_preview_leaves and not the_command_converts"
+NOT_ON_THE_OLDER += " and not an_example_builds"
 
 
 def find_python(version: str) -> str | None:

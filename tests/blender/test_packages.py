@@ -26,6 +26,7 @@ assert not any(importlib.util.find_spec(name) for name in ("numba", "llvmlite", 
 bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
 preferences = bpy.context.preferences.addons["bl_ext.user_default.tailrace"].preferences
 assert (preferences.model_path, preferences.device, preferences.threads) == ("", "AUTO", 0)
+assert bpy.utils.preset_find("honey", "tailrace")
 bpy.ops.tailrace.quick_liquid()
 settings = bpy.context.object.tailrace.domain
 settings.resolution, settings.frame_end = 24, 4

@@ -13,6 +13,9 @@ import psutil
 import pytest
 from stage import attribute, bakes, box, dam, key, python, voxels, wait_for
 
+from tailrace.bake.job import Machine
+from tailrace.scene.bake import Bake
+
 
 def busy_scene(**settings):
     box("INFLOW", (0.3, 0, 1.5), (0.6, 0.3, 1.7)).tailrace.flow.velocity = (0, 0, -1)
@@ -167,3 +170,17 @@ def test_the_command_estimates_within_30_percent_and_each_frame_has_its_statisti
     assert last["substeps"] > 0 < last["iterations"] and 0 < last["residual"] <= 1e-6
     assert {"pressure", "particles", "surface", "writing"} <= set(last["stages"])
     assert sum(last["stages"].values()) <= last["seconds"] + 0.01 < time.monotonic() - began
+
+
+def test_a_bake_carries_on_if_its_writing_process_is_killed(shot):
+    settings = dam(frame_end=40).tailrace.domain
+    bake = Bake(bpy.context, settings.id_data, Machine(device="cpu"), False)
+    bake.start()
+    wait_for(lambda: bake.update() or bake.frames > 1)
+    writers = [child for child in psutil.Process().children(True) if "write" in child.cmdline()]
+    assert len(writers) == bake.job.machine.has_spare_core and bake.frames < 40
+    for writer in writers:
+        writer.kill()
+    wait_for(bake.update)
+    bake.close()
+    assert len(rows(shot)) == 40 and len(attribute(settings.surface_object, 40))

@@ -1,11 +1,15 @@
 """Force fields, whitewater, fire, presets, previews and conversion from Mantaflow, through the operators."""
 
+import importlib
 import math
+from pathlib import Path
 
 import bpy
 import numpy as np
 import pytest
 from stage import attribute, baked, bakes, box, dam, key, python, voxels
+
+import tailrace
 
 
 def test_a_keyframed_wind_blows_liquid_and_an_unknown_field_is_named():
@@ -35,6 +39,8 @@ def test_every_preset_applies_and_a_campfire_writes_the_grids_that_blender_reads
     box("INFLOW", (-0.2, -0.2, 0.2), (0.2, 0.2, 0.4))
     settings = dam(use_color=True).tailrace.domain
     bpy.data.objects.remove(bpy.data.objects["Fluid"])
+    for path in (Path(tailrace.__file__).parent / "presets" / "tailrace").glob("*.py"):
+        assert bpy.ops.script.execute_preset(filepath=str(path), menu_idname="TAILRACE_MT_presets") == {"FINISHED"}
     for name, kind in (("honey", "LIQUID"), ("explosion", "SMOKE"), ("water", "LIQUID"), ("campfire", "SMOKE")):
         bpy.ops.script.execute_preset(
             filepath=bpy.utils.preset_find(name, "tailrace"), menu_idname="TAILRACE_MT_presets"
@@ -59,9 +65,30 @@ def test_a_preview_leaves_the_final_bake_and_its_settings_alone(shot):
     bpy.ops.tailrace.bake()
     assert 0 < len(attribute(settings.surface_object, 3)) < len(final) / 3 and len(bakes(shot)) == 2
     bpy.ops.tailrace.free()
+    (elsewhere := shot.parent / "elsewhere").mkdir()
+    bpy.ops.wm.save_as_mainfile(filepath=str(elsewhere.parent.parent / "copy.blend"), copy=True)
+    bpy.ops.wm.save_as_mainfile(filepath=str(elsewhere / "moved.blend"))
     settings.use_preview = False
     np.testing.assert_array_equal(attribute(settings.surface_object, 3), final)
     assert len(bakes(shot)) == 1 and settings.resolution == 20
+
+
+def test_a_preset_can_be_saved_and_applied():
+    settings = dam(viscosity=7, transfer="APIC").tailrace.domain
+    bpy.ops.tailrace.preset_add(name="Mud")
+    settings.viscosity, settings.kind = 0, "SMOKE"
+    bpy.ops.script.execute_preset(filepath=bpy.utils.preset_find("Mud", "tailrace"), menu_idname="TAILRACE_MT_presets")
+    assert (settings.kind, settings.viscosity, settings.transfer) == ("LIQUID", 7, "APIC")
+
+
+@pytest.mark.parametrize("name", ["wave", "honey", "drops", "campfire"])
+def test_an_example_builds_and_bakes(shot, name):
+    settings = importlib.import_module(f"tailrace.examples.{name}").build().tailrace.domain
+    settings.resolution, settings.frame_end, settings.cache_directory = 32, 3, str(shot.parent)
+    bpy.ops.tailrace.bake()
+    assert len(
+        attribute(settings.surface_object, 3) if settings.surface_object else voxels(settings.volume_object, 3)[0]
+    )
 
 
 def mantaflow(kind, low, high):
