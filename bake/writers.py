@@ -3,7 +3,6 @@
 import importlib
 import os
 import pickle
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +24,12 @@ def write(output: str, path: Path, contents: Contents) -> None:
 
 def serve() -> None:
     """Take `write`'s arguments from standard input until it closes. Answer with any fault, and the peak memory."""
-    answers = os.fdopen(os.dup(1), "wb", buffering=0)
+    requests, answers = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
     os.dup2(2, 1)  # whatever a library prints is no answer
-    while sys.stdin.buffer.peek(1):
+    while requests.peek(1):
         fault: Exception | None = None
         try:
-            write(*pickle.load(sys.stdin.buffer))
+            write(*pickle.load(requests))
         except (OSError, RuntimeError, MemoryError) as error:
             fault = error
         answers.write(pickle.dumps((fault, peak_memory())))
