@@ -184,3 +184,31 @@ def test_an_effect_that_is_off_launches_nothing(monkeypatch):
     for make in (liquid, smoke):
         run(make(bodies), bodies, 2).volume(np.ones(3))
     assert {"particles", "smoke"} <= modules and not modules & {"viscosity", "tension", "whitewater", "fire", "forces"}
+
+
+@pytest.mark.parametrize("options", [{"viscosity": 20}, {"surface_tension": 0.07}])
+def test_a_pool_round_a_rock_stays_still(options):
+    bodies = [body("FLUID", shapes.box((0, 0, 0), (24, 24, 9.3))), body("OBSTACLE", shapes.ball((12, 12, 7), 5))]
+    assert np.abs(run(liquid(bodies, **options), bodies, 24).particles.velocity).max() < 0.5
+
+
+def test_a_spoon_drags_honey_along_and_none_gets_into_it():
+    def bodies(frame):
+        spoon = body("OBSTACLE", shapes.ball((8 + frame, 12, 9), 4), travel=(1, 0, 0))
+        return [body("FLUID", shapes.box((0, 0, 0), (32, 24, 14))), spoon]
+
+    particles = run(liquid(bodies(0), (32, 24, 24), viscosity=100, transfer="APIC"), bodies, 12).particles
+    offsets = particles.position - (21, 13, 10)
+    distance = np.linalg.norm(offsets, axis=1)
+    beside = (distance < 4.6) & (np.abs(offsets[:, 0]) < 1)  # where water would flow backwards
+    assert distance.min() > 3.7 and 0.6 < particles.velocity[beside, 0].mean() * FRAME < 1.05
+
+
+def test_wind_carries_smoke_off_and_drag_holds_it_back():
+    bodies, reach = [body("FLUID", shapes.ball((8, 12, 12), 4))], []
+    wind = Force("WIND", (0, 0, 0), (1, 0, 0), 40)
+    for forces in ([wind], [wind, Force("DRAG", (0, 0, 0), (0, 0, 1), 0, 20)]):
+        density = run(smoke(bodies, open_sides=(True,) * 6, buoyancy=0), bodies, 12, forces).smoke[0]
+        reach.append(np.average(np.arange(26) + 0.5, weights=density.sum(axis=(1, 2))) - 9)
+    assert reach[0] == pytest.approx(2 / 3 * 40 * 0.5**2 / 2, rel=0.2)  # a ball has half its mass of air to push aside
+    assert 0 < reach[1] < reach[0] / 3
