@@ -146,6 +146,7 @@ def test_the_command_converts_and_bakes(shot):
 
 SAVE_QUICK_FIRE = """
 import os, sys, bpy
+os.chdir(os.path.dirname(sys.argv[1]))  # Mantaflow leaves its noise tile in the working folder
 bpy.ops.object.modifier_add(type="FLUID")
 flow = bpy.context.object.modifiers[0]
 flow.fluid_type = "FLOW"
