@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+import bpy
+import numpy as np
+
 from ..bake.errors import BakeError
 from . import geometry
 
@@ -10,7 +13,21 @@ _SIDES = ("left", "right", "front", "back", "bottom", "top")
 # Mantaflow's name, and ours, for settings that mean the same and can be keyframed.
 _KEYED_FLOW = {"use_inflow": "is_on", "temperature": "temperature", "smoke_color": "color"}
 _KEYED_SPEEDS = {"velocity_coord": "velocity", "velocity_normal": "normal_speed", "velocity_factor": "inherit"}
-_KEYED_SMOKE = {"density": "density", "fuel_amount": "fuel"}
+_KEYED_SMOKE = {"SMOKE": {"density": "density"}, "FIRE": {"fuel_amount": "fuel"}}
+_KEYED_SMOKE["BOTH"] = _KEYED_SMOKE["SMOKE"] | _KEYED_SMOKE["FIRE"]
+# Settings that change Mantaflow's result and have no match, by the starts of their names. Listed unless at the default.
+_UNMATCHED = {
+    "LIQUID": {
+        "its particles' radius and seeding": ("particle_r", "particle_number", "particle_m", "particle_band", "sys_"),
+        "the shaping of its mesh": ("mesh_concave", "mesh_smoothen", "mesh_particle_radius"),
+        "the tuning of its spray, foam and bubbles": ("sndparticle_",),
+    },
+    "GAS": {
+        "its flames' vorticity, temperatures and smoke colour": ("flame_v", "flame_i", "flame_m", "flame_smoke_color"),
+        "the scale and time of its noise": ("noise_pos_scale", "noise_time_anim"),
+    },
+}
+_FIELD_KINDS = ("wind", "force", "vortex", "turbulence", "drag")
 
 
 def modifiers_of(scene: Any) -> list[tuple[Any, Any]]:
@@ -28,28 +45,80 @@ def convert(context: Any) -> tuple[list[str], list[str]]:
         )
     if linked := [obj.name for obj, _ in found if not obj.is_editable]:
         raise BakeError(f'"{linked[0]}" is linked from another file. Make it local, then convert.')
-    flows = [modifier.flow_settings for _, modifier in found if modifier.fluid_type == "FLOW"]
-    flows = [flow for flow in flows if flow.flow_type != "LIQUID" and flow.flow_behavior != "OUTFLOW"]
     notes = []
     for obj, modifier in found:
         if modifier.fluid_type == "DOMAIN":
+            used = _used_by(context.scene, modifier.domain_settings, found)
+            flows = [it.flow_settings for user, it in found if user in used and it.fluid_type == "FLOW"]
             lost = _domain(context.scene, obj, modifier.domain_settings, flows)
+            notes += _limit(obj, used, [it for it, _ in _candidates(context.scene, found)])
         elif modifier.fluid_type == "FLOW":
             lost = _flow(obj, modifier.flow_settings)
         else:
             lost = _effector(obj, modifier.effector_settings)
-        notes += [f'"{obj.name}": {what} could not be carried over.' for what in lost]
+        notes += [f'"{obj.name}": {what} could not be carried over.' for what in (*lost, *_procedural(obj, modifier))]
         modifier.show_viewport = modifier.show_render = False
     return [obj.name for obj, _ in found], notes
+
+
+def _candidates(scene: Any, found: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
+    """Flows and effectors with their modifiers, and force fields with None."""
+    fields = [(obj, None) for obj in scene.objects if obj.field is not None and obj.field.type != "NONE"]
+    return [(obj, modifier) for obj, modifier in found if modifier.fluid_type != "DOMAIN"] + fields
+
+
+def _used_by(scene: Any, domain: Any, found: list[tuple[Any, Any]]) -> list[Any]:
+    """Mantaflow has a collection for each sort of object, and passes over flows of the other kind of fluid."""
+    used = []
+    for obj, modifier in _candidates(scene, found):
+        if modifier is None:
+            limit = domain.effector_weights.collection
+        elif modifier.fluid_type == "EFFECTOR":
+            limit = domain.effector_group
+        elif (modifier.flow_settings.flow_type == "LIQUID") == (domain.domain_type == "LIQUID"):
+            limit = domain.fluid_group
+        else:
+            continue
+        if limit is None or obj.name in limit.all_objects:
+            used.append(obj)
+    return used
+
+
+def _limit(domain: Any, used: list[Any], candidates: list[Any]) -> list[str]:
+    """Keep a domain to the objects that it used. The collection is in no scene, so it shows nothing that was hidden."""
+    unused = [obj.name for obj in candidates if obj not in used]
+    limit = domain.tailrace.domain.collection = bpy.data.collections.new(f"{domain.name} Objects") if unused else None
+    if limit is None:
+        return []
+    for obj in dict.fromkeys(used):
+        limit.objects.link(obj)
+    return [f'"{domain.name}" did not use "{unused[0]}", so it is limited to the new collection "{limit.name}".']
+
+
+def _changed(settings: Any, starts: tuple[str, ...]) -> bool:
+    """Whether any setting whose name has one of those starts is other than its default."""
+    for item in settings.bl_rna.properties:
+        if item.identifier.startswith(starts):
+            default = item.default_array if getattr(item, "is_array", False) else item.default
+            if not np.array_equal(getattr(settings, item.identifier), default):
+                return True
+    return False
+
+
+def _procedural(obj: Any, modifier: Any) -> Iterator[str]:
+    def of_modifier(curves: Any) -> list[Any]:
+        return [curve for curve in curves if curve.data_path.startswith(modifier.path_from_id())]
+
+    if obj.animation_data is not None and of_modifier(obj.animation_data.drivers):
+        yield "the drivers of its settings"
+    if any(curve.modifiers for curve in of_modifier(geometry.curves_of(obj))):
+        yield "the modifiers on its settings' F-curves"
 
 
 def _domain(scene: Any, obj: Any, theirs: Any, flows: list[Any]) -> Iterator[str]:
     obj.tailrace.role, ours = "DOMAIN", obj.tailrace.domain
     ours.kind = "LIQUID" if theirs.domain_type == "LIQUID" else "SMOKE"
-    ours.resolution, ours.collection = (
-        theirs.resolution_max,
-        theirs.fluid_group if theirs.fluid_group == theirs.effector_group else None,
-    )
+    ours.resolution = theirs.resolution_max
     ours.frame_start, ours.frame_end = theirs.cache_frame_start, theirs.cache_frame_end
     ours.open_sides = [not getattr(theirs, f"use_collision_border_{side}") for side in _SIDES]
     ours.force_weight, ours.lends_material = theirs.effector_weights.all, obj.active_material is not None
@@ -58,8 +127,8 @@ def _domain(scene: Any, obj: Any, theirs: Any, flows: list[Any]) -> Iterator[str
         if modifier.type == "PARTICLE_SYSTEM":
             modifier.show_viewport = modifier.show_render = False
     lost = {
-        "separate collections for flows and effectors": theirs.fluid_group != theirs.effector_group,
-        "its collection of force fields": theirs.effector_weights.collection is not None,
+        "its weights for each kind of force field": any(getattr(theirs.effector_weights, n) != 1 for n in _FIELD_KINDS),
+        "its cache's offset": theirs.cache_frame_offset,
         "its weight for gravity": theirs.effector_weights.gravity != 1,
         "its own gravity": not scene.use_gravity and any(theirs.gravity),
         "guiding": theirs.use_guide,
@@ -67,7 +136,7 @@ def _domain(scene: Any, obj: Any, theirs: Any, flows: list[Any]) -> Iterator[str
             ".domain_settings." in curve.data_path and not curve.data_path.endswith(".time_scale")
             for curve in geometry.curves_of(obj)
         ),
-    }
+    } | {what: _changed(theirs, starts) for what, starts in _UNMATCHED[theirs.domain_type].items()}
     if ours.kind == "LIQUID":
         ours.transfer, ours.flip_ratio = theirs.simulation_method, theirs.flip_ratio
         ours.surface_detail, ours.write_particles = theirs.mesh_scale, not theirs.use_mesh
@@ -87,6 +156,7 @@ def _domain(scene: Any, obj: Any, theirs: Any, flows: list[Any]) -> Iterator[str
         ours.dissipation = theirs.use_dissolve_smoke * scene.render.fps / scene.render.fps_base / theirs.dissolve_speed
         ours.turbulence_detail = max(theirs.noise_scale, 2) if theirs.use_noise else 1
         ours.turbulence = theirs.noise_strength
+        flows = [flow for flow in flows if flow.flow_behavior != "OUTFLOW"]
         ours.use_fire = any(flow.flow_type in ("FIRE", "BOTH") for flow in flows)
         ours.burn_rate, ours.soot = 4 * theirs.burning_rate, 0.5 * theirs.flame_smoke
         ours.use_color = any(max(flow.smoke_color) - min(flow.smoke_color) > 0.01 for flow in flows)
@@ -101,14 +171,15 @@ def _flow(obj: Any, theirs: Any) -> Iterator[str]:
     obj.tailrace.role, ours = {"GEOMETRY": "FLUID"}.get(theirs.flow_behavior, theirs.flow_behavior), obj.tailrace.flow
     if was_seen and theirs.flow_behavior == "OUTFLOW":
         obj.hide_render = False
-    _carry(obj, theirs, _KEYED_FLOW | _KEYED_SMOKE | (_KEYED_SPEEDS if theirs.use_initial_velocity else {}), ours)
-    if theirs.flow_type == "SMOKE":
-        ours.fuel = 0
-    elif theirs.flow_type == "FIRE":
-        ours.density = 0
+    if theirs.flow_type != "LIQUID":
+        ours.density = ours.fuel = 0
+    speeds = _KEYED_SPEEDS if theirs.use_initial_velocity else {}
+    _carry(obj, theirs, _KEYED_FLOW | _KEYED_SMOKE.get(theirs.flow_type, {}) | speeds, ours)
+    usual_distance = 0 if theirs.flow_type == "LIQUID" else theirs.bl_rna.properties["surface_distance"].default
     lost = {
         "its vertex group": theirs.density_vertex_group,
         "its texture": theirs.use_texture,
+        "its surface emission distance": theirs.surface_distance not in (0, usual_distance, 1.5),  # the older default
         "its random velocity": theirs.use_initial_velocity and theirs.velocity_random,
     }
     yield from (name for name, is_lost in lost.items() if is_lost)
@@ -123,6 +194,8 @@ def _effector(obj: Any, theirs: Any) -> Iterator[str]:
         obj.tailrace.role, obj.tailrace.obstacle.is_hollow = "OBSTACLE", theirs.use_plane_init
     if is_keyed:
         yield "turning the effector on and off"
+    if theirs.surface_distance:
+        yield "its surface thickness"
 
 
 def _carry(obj: Any, theirs: Any, names: dict[str, str], ours: Any) -> None:

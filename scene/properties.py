@@ -176,7 +176,7 @@ class DomainSettings(bpy.types.PropertyGroup):
     collection: PointerProperty(
         type=bpy.types.Collection,
         name="Limit To",
-        description="Use only the emitters, outflows and obstacles in this collection, not all in the view layer",
+        description="Use only the emitters, outflows, obstacles and force fields in this collection",
     )
 
     force_weight: _amount("Force Fields", "How strongly the scene's force fields act on the fluid", 1, 2)

@@ -135,6 +135,30 @@ def test_conversion_carries_settings_and_keyframes_lists_the_rest_and_can_be_und
     assert all(obj.tailrace.role == "NONE" and obj.modifiers[0].show_render for obj in bpy.data.objects)
 
 
+def test_each_converted_domain_keeps_to_the_objects_that_it_used_and_tuning_is_listed():
+    mantaflow_scene()
+    air = mantaflow("DOMAIN", (-1, -1, 0), (1, 1, 2))
+    air.flame_vorticity, air.effector_weights.wind = 1, 0.5
+    air.effector_group = bpy.data.collections.new("None")
+    steam = mantaflow("FLOW", (-0.2, -0.2, 0.6), (0.2, 0.2, 0.8))
+    key(steam, "fuel_amount", {1: 1.0, 4: 2.0})
+    steam.driver_add("temperature")
+    bpy.ops.object.effector_add(type="WIND")
+    bpy.ops.tailrace.convert()
+    tank, air = (bpy.data.objects[name].tailrace.domain for name in ("Domain", "Domain.001"))
+    assert set(tank.collection.objects.keys()) == {"Flow", "Effector", "Wind"}
+    assert set(air.collection.objects.keys()) == {"Flow.001", "Wind"}
+    bpy.context.scene.frame_set(2)
+    assert bpy.data.objects["Flow.001"].tailrace.flow.fuel == 0 and not air.use_fire
+    lost = [line.split(": ")[1] for line in air.bake_warnings.splitlines() if line.endswith("carried over.")]
+    assert sorted(" ".join(line.split()[:2]) for line in lost) == [
+        "its flames'",
+        "its texture",
+        "its weights",
+        "the drivers",
+    ]
+
+
 def test_the_command_converts_and_bakes(shot):
     mantaflow_scene()
     bpy.ops.wm.save_mainfile()
