@@ -17,14 +17,15 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PYTHONS = ("3.11", "3.13")  # those of Blender 4.5 LTS and 5.2 LTS
 ON_BOTH = ("tests/gpu/test_nvrtc.py", "tests/gpu/test_agreement.py")  # they have different versions of CuPy
 # To keep within half an hour, what does not depend on the version runs once.
-ON_THE_NEWER_ALONE = ("batch", "command_line", "emitters", "geometry", "resume")
-NOT_ON_THE_NEWER = "not from_a_git_url"
+ON_THE_NEWER_ALONE = ("batch", "command_line", "emitters", "geometry", "refusals", "resume")
+NOT_ON_THE_NEWER = "not from_a_git_url and not solves_agree and not the_order_of_threads"
 NOT_ON_THE_OLDER = "not blows_liquid and not whitewater_has and not a_preview_leaves and not the_command_converts"
 NOT_ON_THE_OLDER += " and not an_example_builds"
 
@@ -50,7 +51,7 @@ def environment(version: str, base: str, extras: str) -> str:
     if not (stamp.exists() and stamp.read_text(encoding="utf-8") == wanted):
         print(f"Installing Tailrace into {folder.name}", flush=True)
         run(base, "-m", "venv", str(folder))
-        run(str(python), "-m", "pip", "install", "--quiet", "--editable", f".[{extras}]", cwd=ROOT)
+        run(str(python), "-m", "pip", "install", "--quiet", "--no-compile", "--editable", f".[{extras}]", cwd=ROOT)
         stamp.write_text(wanted, encoding="utf-8")
     return str(python)
 
@@ -76,12 +77,15 @@ def test(found: list[tuple[str, str]], options: list[str]) -> None:
     if options:
         run(python, "-m", "pytest", *options, cwd=ROOT)
         return
-    check_source(python)
     if len(found) == 1:
+        check_source(python)
         run(python, "-m", "pytest", "tests", cwd=ROOT)
         return
     # Most of the time is spent on one core, so the two Blenders are tested side by side.
-    command = [environment(*found[1], "blender,cuda,farm,test"), "-m", "pytest", "tests/blender", *ON_BOTH]
+    with ThreadPoolExecutor() as pool:
+        newer = pool.submit(environment, *found[1], "blender,cuda,farm,test")
+        check_source(python)
+    command = [newer.result(), "-m", "pytest", "tests/blender", *ON_BOTH]
     command += ["-k", NOT_ON_THE_NEWER, "--architectures=sm_86"]
     rest = [f"--ignore=tests/blender/test_{name}.py" for name in ON_THE_NEWER_ALONE]
     rest += ["-k", NOT_ON_THE_OLDER, "--architectures=sm_75,sm_90"]
