@@ -284,7 +284,7 @@ def test_density_crowding_and_smoothing():
     )
     mean = sum(mass[axis] + np.roll(mass[axis], -1, axis) for axis in range(3)) / 48
     np.testing.assert_allclose(
-        density[INSIDE], (mean / filtered(cells != SOLID, [1 / 6, 2 / 3, 1 / 6]))[INSIDE], rtol=1e-5
+        density[INSIDE], mean[INSIDE] / filtered(cells != SOLID, [1 / 6, 2 / 3, 1 / 6])[INSIDE], rtol=1e-5
     )
 
     pressure, velocity = noise(*SHAPE, seed=1), np.full((3, *SHAPE), 3**-0.5, np.float32)

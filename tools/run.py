@@ -106,6 +106,7 @@ def main(arguments: list[str]) -> None:
     found = [(version, path) for version in PYTHONS if (path := find_python(version))]
     if not found:
         sys.exit(f"Blender's Python module needs Python {' or '.join(PYTHONS)}. Install one of them.")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # pip compiles nothing here, so each import would parse afresh
     command, options = arguments[0], arguments[1:]
     if command == "test":
         test(found, options)
