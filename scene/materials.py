@@ -53,20 +53,28 @@ def liquid(name: str = "Water", colour: tuple[float, ...] = (0.62, 0.86, 0.98, 1
 
 
 def smoke(name: str, colour: tuple[float, ...], domain_size: float) -> Any:
-    """Its thickness follows the domain's size, so that a plume looks the same at any scale. Flame glows."""
+    """Its thickness follows the domain's size, so that a plume looks the same at any scale.
+
+    Flame glows, and more where it is sooty, or thick smoke would hide it.
+    """
     material, output = _blank(name, colour)
     volume = _node(material, "VolumePrincipled", (150, 0), Color=colour, Density=40 / domain_size)
     volume.inputs["Color Attribute"].default_value = "color"
     flame, glow = _node(material, "Attribute", (-700, -300)), _node(material, "Math", (-200, -500))
-    flame.attribute_name, glow.operation, glow.inputs[1].default_value = "flame", "MULTIPLY", 60 / domain_size
-    squared, ramp = _node(material, "Math", (-450, -500)), _node(material, "ValToRGB", (-450, -200))
-    squared.operation, squared.inputs[1].default_value = "POWER", 3
+    soot, gain = _node(material, "Attribute", (-700, -700)), _node(material, "Math", (-450, -700))
+    flame.attribute_name, soot.attribute_name = "flame", "density"
+    glow.operation, gain.operation = "MULTIPLY", "MULTIPLY_ADD"
+    gain.inputs[1].default_value, gain.inputs[2].default_value = 300 / domain_size, 50 / domain_size
+    cubed, ramp = _node(material, "Math", (-450, -500)), _node(material, "ValToRGB", (-450, -200))
+    cubed.operation, cubed.inputs[1].default_value = "POWER", 3
     dull, bright = ramp.color_ramp.elements
     dull.color, bright.color = (1, 0.16, 0.002, 1), (1, 0.46, 0.03, 1)
     for source, target in (
-        (flame.outputs["Fac"], squared.inputs[0]),
-        (squared.outputs[0], glow.inputs[0]),
-        (squared.outputs[0], ramp.inputs[0]),
+        (flame.outputs["Fac"], cubed.inputs[0]),
+        (cubed.outputs[0], glow.inputs[0]),
+        (soot.outputs["Fac"], gain.inputs[0]),
+        (gain.outputs[0], glow.inputs[1]),
+        (cubed.outputs[0], ramp.inputs[0]),
         (glow.outputs[0], volume.inputs["Emission Strength"]),
         (ramp.outputs[0], volume.inputs["Emission Color"]),
         (volume.outputs[0], output.inputs["Volume"]),
