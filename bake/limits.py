@@ -64,8 +64,9 @@ def _liquid(physics: Physics, contents: Contents) -> Estimate:
     quads = area * physics.settings.get("surface_detail", 2) ** 2 * ("surface" in physics.outputs)
     frame = 1500 + 31 * quads + ("particles" in physics.outputs) * 8 * mean * 31
     frame += ("volume" in physics.outputs) * 13 * (mean + 2 * area)
-    froth = ("whitewater" in physics.outputs) * 3 * area * physics.settings.get("whitewater_amount", 1) * spread
-    frame += 36 * froth
+    froth = ("whitewater" in physics.outputs) * 12 * area * physics.settings.get("whitewater_amount", 1) * spread
+    froth /= max(physics.settings.get("whitewater_speed", 1), 0.5)
+    frame += 28 * froth
     checkpoints = _checkpoints(contents, mean / 2.2e5) * (8 * last * particle + 8 * cells)
     memory = BASE_MEMORY["LIQUID"] + (30 + 12 * bool(contents.obstacles) + 26 * contents.obstacles_move) * cells
     memory += 90 * min((2 + 3 * spread) * last, cells) + 8 * last * 2 * particle + 250 * quads
