@@ -16,10 +16,10 @@ _UNLIMITED = 1e30
 class Force:
     """In the scene's units, from the grid's position 0."""
 
-    kind: str  # WIND, FORCE, VORTEX, TURBULENCE or DRAG
+    kind: str  # WIND, FORCE, VORTEX, TURBULENCE, DRAG, or GRAVITATION: a force with an inverse square
     origin: Sequence[float]
     axis: Sequence[float]  # of unit length
-    strength: float  # an acceleration; for a vortex, that at a distance of 1; for drag, its quadratic part
+    strength: float  # an acceleration, at a distance of 1 if it varies; for drag, its quadratic part
     damping: float = 0.0  # 1/s
     size: float = 1.0  # of turbulence's swirls
     shape: str = "POINT"  # or PLANE or LINE
@@ -51,7 +51,11 @@ class Forces:
                 cell,
             )
             radius = float(np.linalg.norm(np.multiply(shape, cell))) / 2
-            reaches = {"VORTEX": radius, "DRAG": 0.0}
-            self.top_acceleration = sum(abs(force.strength) * reaches.get(force.kind, 1) for force in forces) / min(
-                cell
-            )
+            self.top_acceleration = sum(_strongest(force, radius) for force in forces) / min(cell)
+
+
+def _strongest(force: Force, radius: float) -> float:
+    strength = abs(force.strength)
+    if force.kind == "VORTEX":
+        return radius * strength * (1 + strength * (force.shape != "POINT"))
+    return strength * (force.kind != "DRAG")

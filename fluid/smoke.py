@@ -212,6 +212,7 @@ class Smoke(Simulation):
         own = {"velocity": device.download(self.velocity), "smoke": device.download(self.smoke)}
         if self.turbulence is not None:
             own |= {"offsets": device.download(self.turbulence.offsets), "age": np.array(self.turbulence.age)}
+            own["spin"] = device.download(self._paths[6])  # a frame in which time stands still is written from it
         return super().state() | own
 
     def restore(self, state: dict[str, Array]) -> None:
@@ -220,3 +221,4 @@ class Smoke(Simulation):
         self.velocity[...], self.smoke[...] = device.upload(state["velocity"]), device.upload(state["smoke"])
         if self.turbulence is not None:
             self.turbulence.offsets[...], self.turbulence.age = device.upload(state["offsets"]), float(state["age"])
+            self._paths[6] = device.upload(state["spin"])

@@ -5,24 +5,12 @@ from .launch import cell_kernel, item_kernel
 from .noise import noise_at
 from .sampling import centre_velocity, clamp, length
 
-WIND, FORCE, VORTEX, TURBULENCE, DRAG = range(5)
+WIND, FORCE, VORTEX, TURBULENCE, DRAG, GRAVITATION = range(6)
 POINT, PLANE, LINE = range(3)
 SPHERE, TUBE, CONE = range(3)
 # The columns. ORIGIN and AXIS have three. FAR and WIDE each have a least distance, a greatest, and a power.
-KIND, SHAPE, FALLOFF, SIDE, ORIGIN, AXIS, STRENGTH, DAMPING, SIZE, FAR, WIDE, COLUMNS = (
-    0,
-    1,
-    2,
-    3,
-    4,
-    7,
-    10,
-    11,
-    12,
-    13,
-    16,
-    19,
-)
+KIND, SHAPE, FALLOFF, SIDE, ORIGIN, AXIS = 0, 1, 2, 3, 4, 7
+STRENGTH, DAMPING, SIZE, FAR, WIDE = 10, 11, 12, 13, 16
 
 
 @inline
@@ -82,14 +70,22 @@ def _kick(
             fx = ax + 0.0
             fy = ay + 0.0
             fz = az + 0.0
-            if kind == FORCE:
-                fx = dx / distance
-                fy = dy / distance
-                fz = dz / distance
+            if kind == FORCE or kind == GRAVITATION:
+                near = max(distance, 2.0 * cell[0]) if kind == GRAVITATION else 1.0
+                fx = dx / (distance * near * near)
+                fy = dy / (distance * near * near)
+                fz = dz / (distance * near * near)
             elif kind == VORTEX:
                 fx = ay * pz - az * py
                 fy = az * px - ax * pz
                 fz = ax * py - ay * px
+                if fields[n, SHAPE] == POINT:
+                    strength *= distance / length(fx, fy, fz)
+                else:  # it settles at a steady spin, with the inward pull that keeps that on its circles
+                    fx -= strength * dx
+                    fy -= strength * dy
+                    fz -= strength * dz
+                    drag += f32(share > 0.0)
             elif kind == TURBULENCE:
                 fx, fy, fz = noise_at(noise, px / fields[n, SIZE], py / fields[n, SIZE], pz / fields[n, SIZE])
             push_x += strength * fx

@@ -20,9 +20,6 @@ class Convert(bpy.types.Operator):
             return {"CANCELLED"}
         for note in notes:
             self.report({"WARNING"}, note)
-        for name in names:
-            if (obj := context.scene.objects[name]).tailrace.role == "DOMAIN":
-                obj.tailrace.domain.bake_warnings = "\n".join(notes)
         if not notes:
             self.report({"INFO"}, f"Converted {len(names)} objects")
         return {"FINISHED"}

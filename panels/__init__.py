@@ -5,6 +5,7 @@ from .role import draw_quick_effects
 
 CLASSES = (
     role.Role,
+    domain.Conversion,
     domain.Sides,
     domain.Liquid,
     domain.Whitewater,

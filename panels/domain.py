@@ -25,6 +25,20 @@ class _DomainPanel(PhysicsPanel):
             column.prop(context.object.tailrace.domain, name)
 
 
+class Conversion(_DomainPanel, bpy.types.Panel):
+    bl_idname = "PHYSICS_PT_tailrace_conversion"
+    bl_label = "Not Converted"
+    bl_options = set()
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return super().poll(context) and bool(context.object.tailrace.domain.conversion_notes)
+
+    def draw(self, context: Any) -> None:
+        for note in context.object.tailrace.domain.conversion_notes.splitlines():
+            paragraph(self.layout, context, note, "INFO")
+
+
 class Sides(_DomainPanel, bpy.types.Panel):
     bl_idname = "PHYSICS_PT_tailrace_sides"
     bl_label = "Open Sides"

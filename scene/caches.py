@@ -19,6 +19,8 @@ from ..bake.fingerprint import digest
 from . import outputs
 from .properties import RECORD
 
+_FOLDERS = ("bake_folder", "other_bake_folder")  # the bake that is shown, and the one that Preview has put aside
+
 
 def is_relative(domain: Any) -> bool:
     return bool(bpy.data.filepath) and domain.tailrace.domain.cache_directory.startswith("//")
@@ -95,8 +97,7 @@ def own_folders(domain: Any) -> list[Path]:
         near = set(root.glob("bake-*"))
     except (BakeError, OSError):
         root, near = None, set()
-    others = {folder_of(obj) for obj in bpy.data.objects if obj != domain and _shows_bake(obj)}
-    for folder in (near | {shown}) - others:
+    for folder in (near | {shown}) - _kept_by_others(domain):
         if folder is not None and not folder.is_symlink() and (manifest := cache.manifest_of(folder)) is not None:
             if folder != shown:
                 is_ours = manifest.is_by(blend) and (manifest.domain, manifest.is_preview) == (
@@ -108,6 +109,11 @@ def own_folders(domain: Any) -> list[Path]:
                 is_ours = is_orphan or manifest.is_by(blend)
             found += [folder] * is_ours
     return sorted(found, key=lambda folder: (folder / cache.MANIFEST).stat().st_mtime_ns, reverse=True)
+
+
+def _kept_by_others(domain: Any) -> set[Path]:
+    others = (obj.tailrace.domain for obj in bpy.data.objects if obj != domain and _shows_bake(obj))
+    return {_absolute(stored) for settings in others for name in _FOLDERS if (stored := getattr(settings, name))}
 
 
 def _shows_bake(domain: Any) -> bool:
@@ -126,42 +132,54 @@ def free(domain: Any, keep: Path | None = None) -> None:
 
 
 def bring_along(domain: Any, blend: str) -> None:
-    """Move a bake from before the file had a name to its place beside `blend`, as which it is about to be saved."""
-    folder, directory = folder_of(domain), domain.tailrace.domain.cache_directory
-    if (
-        folder is not None
-        and folder.parent == _unsaved_root()
-        and directory.startswith("//")
-        and folder in own_folders(domain)
-    ):
-        moved = Path(os.path.normpath(Path(blend).parent / directory[2:].replace("\\", "/")), folder.name)
-        manifest = cache.Manifest.read(folder)
-        try:
-            shutil.copytree(folder, moved, copy_function=cache.share)
-            dataclasses.replace(manifest, blend=blend).write(moved)
-        except OSError:  # it plays as well from where it is
-            with contextlib.suppress(BakeError):
-                cache.delete(moved)
-            return
-        outputs.repoint(domain, moved, bpy.data.filepath or blend)
+    """Move bakes from before the file had a name to their place beside `blend`, as which it is about to be saved."""
+    settings, owner = domain.tailrace.domain, bpy.data.filepath or blend
+    if not settings.cache_directory.startswith("//"):
+        return
+    root = Path(os.path.normpath(Path(blend).parent / settings.cache_directory[2:].replace("\\", "/")))
+    shown, aside = folder_of(domain), _absolute(settings.other_bake_folder)
+    left = []
+    if shown is not None and shown in own_folders(domain) and _copy_unsaved(shown, root, blend):
+        outputs.repoint(domain, root / shown.name, owner)
         bpy.context.view_layer.update()
+        left.append(shown)
+    if _shows_bake(domain) and aside not in _kept_by_others(domain) and _copy_unsaved(aside, root, blend):
+        settings.other_bake_folder = outputs.stored_path(root / aside.name, owner)
+        left.append(aside)
+    for folder in left:
         with contextlib.suppress(BakeError):
             cache.delete(folder)
+
+
+def _copy_unsaved(folder: Path, root: Path, blend: str) -> bool:
+    if folder.parent != _unsaved_root() or folder.is_symlink() or (manifest := cache.manifest_of(folder)) is None:
+        return False
+    try:
+        shutil.copytree(folder, root / folder.name, copy_function=cache.share)
+        dataclasses.replace(manifest, blend=blend).write(root / folder.name)
+    except OSError:  # it plays as well from where it is
+        with contextlib.suppress(BakeError):
+            cache.delete(root / folder.name)
+        return False
+    return True
 
 
 def rebase(domain: Any, old: str, new: str) -> None:
     """Keep the relative paths of the domain's bakes true when the file `old` is saved as `new`."""
     settings = domain.tailrace.domain
-    for name in ("bake_folder", "other_bake_folder"):
+    for name in _FOLDERS:
         if old and old != new and (stored := getattr(settings, name)).startswith("//"):
             setattr(settings, name, outputs.stored_path(Path(old).parent / stored[2:].replace("\\", "/"), new))
 
 
 def settle(domain: Any, blend: str) -> None:
     """After a save as `blend`, make that the owner of a bake from before the file had a name."""
-    stored = domain.tailrace.domain.bake_folder
-    if stored.startswith("//") and not bpy.data.filepath:  # a copy was saved, so this file still has no "//"
-        outputs.repoint(domain, Path(os.path.normpath(Path(blend).parent / stored[2:])), "")
+    settings, beside = domain.tailrace.domain, Path(blend).parent
+    if not bpy.data.filepath:  # a copy was saved, so this file still has no "//"
+        if settings.bake_folder.startswith("//"):
+            outputs.repoint(domain, Path(os.path.normpath(beside / settings.bake_folder[2:])), "")
+        if settings.other_bake_folder.startswith("//"):
+            settings.other_bake_folder = os.path.normpath(beside / settings.other_bake_folder[2:])
     folder = folder_of(domain)
     if folder is not None and (manifest := cache.manifest_of(folder)) is not None and not manifest.blend:
         with contextlib.suppress(OSError):

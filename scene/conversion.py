@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ..bake.errors import BakeError
-from . import geometry
+from . import keyframes
 
 _SIDES = ("left", "right", "front", "back", "bottom", "top")
 # Mantaflow's name, and ours, for settings that mean the same and can be keyframed.
@@ -45,19 +45,25 @@ def convert(context: Any) -> tuple[list[str], list[str]]:
         )
     if linked := [obj.name for obj, _ in found if not obj.is_editable]:
         raise BakeError(f'"{linked[0]}" is linked from another file. Make it local, then convert.')
+    domains = {obj: modifier.domain_settings for obj, modifier in found if modifier.fluid_type == "DOMAIN"}
+    uses = {obj: _used_by(context.scene, settings, found) for obj, settings in domains.items()}
     notes = []
     for obj, modifier in found:
         if modifier.fluid_type == "DOMAIN":
-            used = _used_by(context.scene, modifier.domain_settings, found)
-            flows = [it.flow_settings for user, it in found if user in used and it.fluid_type == "FLOW"]
-            lost = _domain(context.scene, obj, modifier.domain_settings, flows)
-            notes += _limit(obj, used, [it for it, _ in _candidates(context.scene, found)])
+            flows = [it.flow_settings for user, it in found if user in uses[obj] and it.fluid_type == "FLOW"]
+            lost = [*_domain(context.scene, obj, modifier.domain_settings, flows), *_later_modifiers(obj, modifier)]
+            notes += _limit(obj, uses[obj], [it for it, _ in _candidates(context.scene, found)])
         elif modifier.fluid_type == "FLOW":
-            lost = _flow(obj, modifier.flow_settings)
+            lost = list(_flow(obj, modifier.flow_settings))
         else:
-            lost = _effector(obj, modifier.effector_settings)
-        notes += [f'"{obj.name}": {what} could not be carried over.' for what in (*lost, *_procedural(obj, modifier))]
+            lost = list(_effector(obj, modifier.effector_settings))
+        notes += [
+            f'"{obj.name}": {what} could not be carried over.'
+            for what in (*lost, *keyframes.beyond_keys(obj, modifier))
+        ]
         modifier.show_viewport = modifier.show_render = False
+    for obj in domains:
+        obj.tailrace.domain.conversion_notes = "\n".join(notes)
     return [obj.name for obj, _ in found], notes
 
 
@@ -68,11 +74,13 @@ def _candidates(scene: Any, found: list[tuple[Any, Any]]) -> list[tuple[Any, Any
 
 
 def _used_by(scene: Any, domain: Any, found: list[tuple[Any, Any]]) -> list[Any]:
-    """Mantaflow has a collection for each sort of object, and passes over flows of the other kind of fluid."""
+    """Mantaflow has a collection for each sort of object, and passes over disabled ones and the other fluid's."""
     used = []
     for obj, modifier in _candidates(scene, found):
         if modifier is None:
             limit = domain.effector_weights.collection
+        elif obj.hide_viewport and obj.hide_render:
+            continue
         elif modifier.fluid_type == "EFFECTOR":
             limit = domain.effector_group
         elif (modifier.flow_settings.flow_type == "LIQUID") == (domain.domain_type == "LIQUID"):
@@ -105,14 +113,12 @@ def _changed(settings: Any, starts: tuple[str, ...]) -> bool:
     return False
 
 
-def _procedural(obj: Any, modifier: Any) -> Iterator[str]:
-    def of_modifier(curves: Any) -> list[Any]:
-        return [curve for curve in curves if curve.data_path.startswith(modifier.path_from_id())]
-
-    if obj.animation_data is not None and of_modifier(obj.animation_data.drivers):
-        yield "the drivers of its settings"
-    if any(curve.modifiers for curve in of_modifier(geometry.curves_of(obj))):
-        yield "the modifiers on its settings' F-curves"
+def _later_modifiers(domain: Any, fluid: Any) -> Iterator[str]:
+    """Turn off those that acted on the fluid. They would now act on the box, and change the grid."""
+    for modifier in domain.modifiers[domain.modifiers.find(fluid.name) + 1 :]:
+        if modifier.type != "PARTICLE_SYSTEM" and (modifier.show_viewport or modifier.show_render):
+            yield f'its modifier "{modifier.name}", which is now off and belongs on the result,'
+        modifier.show_viewport = modifier.show_render = False
 
 
 def _domain(scene: Any, obj: Any, theirs: Any, flows: list[Any]) -> Iterator[str]:
@@ -122,20 +128,17 @@ def _domain(scene: Any, obj: Any, theirs: Any, flows: list[Any]) -> Iterator[str
     ours.frame_start, ours.frame_end = theirs.cache_frame_start, theirs.cache_frame_end
     ours.open_sides = [not getattr(theirs, f"use_collision_border_{side}") for side in _SIDES]
     ours.force_weight, ours.lends_material = theirs.effector_weights.all, obj.active_material is not None
-    _carry(obj, theirs, {"time_scale": "time_scale"}, ours)
+    keyframes.carry(obj, theirs, {"time_scale": "time_scale"}, ours)
     for modifier in obj.modifiers:
-        if modifier.type == "PARTICLE_SYSTEM":
+        if modifier.type == "PARTICLE_SYSTEM":  # Mantaflow's own
             modifier.show_viewport = modifier.show_render = False
+    yield from keyframes.left_behind(theirs, ["time_scale"])
     lost = {
         "its weights for each kind of force field": any(getattr(theirs.effector_weights, n) != 1 for n in _FIELD_KINDS),
         "its cache's offset": theirs.cache_frame_offset,
         "its weight for gravity": theirs.effector_weights.gravity != 1,
         "its own gravity": not scene.use_gravity and any(theirs.gravity),
         "guiding": theirs.use_guide,
-        "the keyframes of its settings, other than Time Scale,": any(
-            ".domain_settings." in curve.data_path and not curve.data_path.endswith(".time_scale")
-            for curve in geometry.curves_of(obj)
-        ),
     } | {what: _changed(theirs, starts) for what, starts in _UNMATCHED[theirs.domain_type].items()}
     if ours.kind == "LIQUID":
         ours.transfer, ours.flip_ratio = theirs.simulation_method, theirs.flip_ratio
@@ -159,7 +162,9 @@ def _domain(scene: Any, obj: Any, theirs: Any, flows: list[Any]) -> Iterator[str
         flows = [flow for flow in flows if flow.flow_behavior != "OUTFLOW"]
         ours.use_fire = any(flow.flow_type in ("FIRE", "BOTH") for flow in flows)
         ours.burn_rate, ours.soot = 4 * theirs.burning_rate, 0.5 * theirs.flame_smoke
-        ours.use_color = any(max(flow.smoke_color) - min(flow.smoke_color) > 0.01 for flow in flows)
+        ours.use_color = any(
+            _changed(flow, ("smoke_color",)) or "smoke_color" in keyframes.keyed(flow) for flow in flows
+        )
     yield from (name for name, is_lost in lost.items() if is_lost)
 
 
@@ -174,7 +179,8 @@ def _flow(obj: Any, theirs: Any) -> Iterator[str]:
     if theirs.flow_type != "LIQUID":
         ours.density = ours.fuel = 0
     speeds = _KEYED_SPEEDS if theirs.use_initial_velocity else {}
-    _carry(obj, theirs, _KEYED_FLOW | _KEYED_SMOKE.get(theirs.flow_type, {}) | speeds, ours)
+    keyframes.carry(obj, theirs, _KEYED_FLOW | _KEYED_SMOKE.get(theirs.flow_type, {}) | speeds, ours)
+    yield from keyframes.left_behind(theirs, _KEYED_FLOW | _KEYED_SMOKE["BOTH"] | _KEYED_SPEEDS)
     usual_distance = 0 if theirs.flow_type == "LIQUID" else theirs.bl_rna.properties["surface_distance"].default
     lost = {
         "its vertex group": theirs.density_vertex_group,
@@ -189,37 +195,8 @@ def _effector(obj: Any, theirs: Any) -> Iterator[str]:
     if theirs.effector_type != "COLLISION":
         yield "guiding"
         return
-    is_keyed = any(curve.data_path == theirs.path_from_id("use_effector") for curve in geometry.curves_of(obj))
-    if theirs.use_effector or is_keyed:
+    if theirs.use_effector or "use_effector" in keyframes.keyed(theirs):
         obj.tailrace.role, obj.tailrace.obstacle.is_hollow = "OBSTACLE", theirs.use_plane_init
-    if is_keyed:
-        yield "turning the effector on and off"
+    yield from keyframes.left_behind(theirs, ())
     if theirs.surface_distance:
         yield "its surface thickness"
-
-
-def _carry(obj: Any, theirs: Any, names: dict[str, str], ours: Any) -> None:
-    """Copy settings with their keyframes."""
-    for old, new in names.items():
-        setattr(ours, new, getattr(theirs, old))
-        for source in [curve for curve in geometry.curves_of(obj) if curve.data_path == theirs.path_from_id(old)]:
-            path, index = ours.path_from_id(new), source.array_index
-            obj.keyframe_insert(path, index=index if ours.bl_rna.properties[new].is_array else -1)
-            (copy,) = [
-                curve for curve in geometry.curves_of(obj) if (curve.data_path, curve.array_index) == (path, index)
-            ]
-            copy.keyframe_points.clear()
-            copy.keyframe_points.add(len(source.keyframe_points))
-            for point, original in zip(copy.keyframe_points, source.keyframe_points, strict=True):
-                for name in (
-                    "interpolation",
-                    "easing",
-                    "handle_left_type",
-                    "handle_right_type",
-                    "co",
-                    "handle_left",
-                    "handle_right",
-                ):
-                    setattr(point, name, getattr(original, name))
-            copy.extrapolation = source.extrapolation
-            copy.update()

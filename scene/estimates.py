@@ -7,7 +7,7 @@ import numpy as np
 
 from ..bake.job import Physics
 from ..bake.limits import Contents
-from . import domains, geometry
+from . import domains, geometry, keyframes
 from .properties import EMITTERS
 
 _MOST_TRIANGLES = 20_000  # of a denser emitter, that many are measured
@@ -66,7 +66,7 @@ def contents_of(context: Any, domain: Any, physics: Physics, depsgraph: Any) -> 
 def _keyed(obj: Any, path: str, frames: Any) -> Any:
     """A setting's components at each of those frames."""
     values = np.tile(np.array(obj.path_resolve(path), float), (len(frames), 1))
-    for curve in geometry.curves_of(obj):
+    for curve in keyframes.curves_of(obj):
         if curve.data_path == path and curve.array_index < values.shape[1]:
             values[:, curve.array_index] = [curve.evaluate(frame) for frame in frames]
     return values

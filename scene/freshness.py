@@ -7,7 +7,7 @@ import numpy as np
 
 from ..bake import cache, fingerprint
 from ..bake.job import mesh_name
-from . import caches, domains, export, forces, geometry
+from . import caches, domains, export, forces, geometry, keyframes
 
 
 def animation_digest(context: Any, domain: Any) -> str:
@@ -26,7 +26,7 @@ def animation_digest(context: Any, domain: Any) -> str:
             (point.interpolation, *point.co, *point.handle_left, *point.handle_right) for point in curve.keyframe_points
         ])
         for owner in itertools.chain(objects, shape_keys, [context.scene])
-        for curve in geometry.curves_of(owner)
+        for curve in keyframes.curves_of(owner)
         if owner != context.scene or "gravity" in curve.data_path
     ]  # fmt: skip
     return fingerprint.digest(curves)

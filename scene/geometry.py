@@ -75,15 +75,6 @@ def may_move(obj: Any) -> bool:
     return bool(is_driven) or (obj.parent is not None and may_move(obj.parent))
 
 
-def curves_of(owner: Any) -> list[Any]:
-    """The F-curves of a data-block's action."""
-    animation = getattr(owner, "animation_data", None)
-    if animation is None or animation.action is None:
-        return []
-    bags = (strip.channelbag(animation.action_slot) for layer in animation.action.layers for strip in layer.strips)
-    return [curve for bag in bags if bag is not None for curve in bag.fcurves] if animation.action_slot else []
-
-
 @contextlib.contextmanager
 def evaluating(context: Any, objects: list[Any]) -> Iterator[None]:
     """Have Blender evaluate `objects` even if they are hidden, and not load old bakes for each frame."""

@@ -4,6 +4,8 @@ from typing import Any
 
 import bpy
 
+_GIVEN = "tailrace_colour"  # a custom property: the colour that a material was last given
+
 
 def new_material(name: str, viewport_colour: tuple[float, ...]) -> Any:
     material = bpy.data.materials.new(name)
@@ -60,6 +62,7 @@ def smoke(name: str, colour: tuple[float, ...], domain_size: float) -> Any:
     material, output = _blank(name, colour)
     volume = _node(material, "VolumePrincipled", (150, 0), Color=colour, Density=40 / domain_size)
     volume.inputs["Color Attribute"].default_value = "color"
+    material[_GIVEN] = volume.inputs["Color"].default_value[:]
     flame, glow = _node(material, "Attribute", (-700, -300)), _node(material, "Math", (-200, -500))
     soot, gain = _node(material, "Attribute", (-700, -700)), _node(material, "Math", (-450, -700))
     flame.attribute_name, soot.attribute_name = "flame", "density"
@@ -80,6 +83,54 @@ def smoke(name: str, colour: tuple[float, ...], domain_size: float) -> Any:
         (volume.outputs[0], output.inputs["Volume"]),
     ):
         material.node_tree.links.new(source, target)
+    return material
+
+
+def tint(material: Any, colour: tuple[float, ...]) -> None:
+    """Change the colour of a material that `smoke` made, unless the artist has chosen one."""
+    if material is not None and material.is_editable and _GIVEN in material:
+        for volume in _nodes(material, "VolumePrincipled"):
+            if (socket := volume.inputs["Color"]).default_value[:] == tuple(material[_GIVEN]):
+                socket.default_value = material.diffuse_color = colour
+                material[_GIVEN] = socket.default_value[:]
+
+
+def _nodes(material: Any, kind: str) -> list[Any]:
+    return [node for node in material.node_tree.nodes if node.bl_idname == "ShaderNode" + kind]
+
+
+def from_mantaflow(original: Any) -> Any:
+    """A copy that reads our grids. Mantaflow's `temperature` is that of the flame alone, and its `heat` is ours."""
+    if original.node_tree is None:
+        return original
+    material = original.copy()
+    link, attributes = material.node_tree.links.new, _nodes(material, "Attribute")
+
+    def math(operation: str, x: int, *operands: Any) -> Any:
+        node = _node(material, "Math", (x, -600))
+        node.operation = operation
+        for socket, operand in zip(node.inputs, operands, strict=False):
+            if isinstance(operand, float):
+                socket.default_value = operand
+            else:
+                link(operand, socket)
+        return node.outputs[0]
+
+    flame = _node(material, "Attribute", (-1000, -600))
+    flame.attribute_name, amount = "flame", flame.outputs["Fac"]
+    hot = math("MULTIPLY", -400, math("GREATER_THAN", -800, amount, 0.01), math("MULTIPLY_ADD", -600, amount, 1.5, 1.5))
+    for attribute in attributes:
+        if attribute.attribute_name == "temperature":
+            for target in [line.to_socket for socket in attribute.outputs for line in socket.links]:
+                link(hot, target)
+        elif attribute.attribute_name == "heat":
+            attribute.attribute_name = "temperature"
+    for volume in _nodes(material, "VolumePrincipled"):
+        name, kelvins = volume.inputs["Temperature Attribute"], volume.inputs["Temperature"]
+        if name.default_value == "temperature":
+            scale = kelvins.links[0].from_socket if kelvins.links else kelvins.default_value
+            link(math("MULTIPLY", -200, hot, scale), kelvins)
+            name.default_value = ""
     return material
 
 

@@ -46,6 +46,7 @@ def attach(domain: Any, physics: Physics, folder: Path, blend: str) -> None:
         first = cache.frame_path(folder, output, max(physics.frame_start, 0))  # Blender would keep a minus sign
         if output == "volume":
             _attach_volume(obj, physics, stored_path(first, blend))
+            materials.tint(obj.active_material, _colour(physics))
         else:
             _attach_sequence(obj, first, stored_path(first, blend))
 
@@ -74,23 +75,23 @@ def _create(domain: Any, physics: Physics, output: str) -> Any:
     kinds["whitewater"] = bpy.data.pointclouds
     obj = add_child(domain, label, kinds[output].new(f"{domain.name} {label}"))
     if output == physics.outputs[0] and domain.tailrace.domain.lends_material and domain.active_material is not None:
-        obj.data.materials.append(domain.active_material)
+        lent = domain.active_material
+        obj.data.materials.append(materials.from_mantaflow(lent) if physics.kind == "SMOKE" else lent)
     elif output == "whitewater":
         obj.data.materials.append(materials.whitewater())
     elif output == "volume":
-        is_sooty = physics.settings.get("use_fire") and not physics.settings.get("use_color")
-        shade = 0.12 if is_sooty else 0.75
-        colour = (shade, shade, shade, 1) if physics.kind == "SMOKE" else (0.3, 0.6, 0.95, 1)
-        obj.data.materials.append(materials.smoke(label, colour, max(physics.size)))
+        obj.data.materials.append(materials.smoke(label, _colour(physics), max(physics.size)))
     else:
         obj.data.materials.append(materials.liquid())
     if output == "volume":
         obj.data.display.density = 20 / max(physics.size)
-    obj.hide_render = output not in (
-        physics.outputs[0],
-        "whitewater",
-    )  # the same liquid twice over would only render as a muddle
+    obj.hide_render = output not in (physics.outputs[0], "whitewater")  # the same liquid twice would be a muddle
     return obj
+
+
+def _colour(physics: Physics) -> tuple[float, ...]:
+    shade = 0.12 if physics.settings.get("use_fire") and not physics.settings.get("use_color") else 0.75
+    return (shade, shade, shade, 1) if physics.kind == "SMOKE" else (0.3, 0.6, 0.95, 1)
 
 
 def _attach_volume(obj: Any, physics: Physics, path: str) -> None:

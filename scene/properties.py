@@ -374,6 +374,7 @@ class DomainSettings(bpy.types.PropertyGroup):
         type=bpy.types.Object, name="Whitewater", description="The object that shows the whitewater"
     )
     lends_material: BoolProperty(options={"HIDDEN"})  # to its result, as a domain converted from Mantaflow does
+    conversion_notes: StringProperty(options={"HIDDEN"})  # one a line
 
     # The record of the last bake.
     bake_folder: StringProperty(options={"HIDDEN"})

@@ -126,8 +126,10 @@ def test_each_force_field_and_falloff():
         ({"kind": "FORCE", "shape": "LINE"}, 3 * across / wide[:, None]),
         (
             {"kind": "VORTEX", "falloff": "TUBE", "wide": (0.5, 2, 1)},
-            3 * np.cross(axis, offsets) * faded(wide, 0.5, 2, 1),
+            3 * np.cross(axis, offsets) * (distance / wide)[:, None] * faded(wide, 0.5, 2, 1),
         ),
+        ({"kind": "VORTEX", "shape": "PLANE"}, (3 * np.cross(axis, offsets) - 9 * across - speeds * cell) / 1.1),
+        ({"kind": "GRAVITATION"}, 3 * offsets / (distance * np.maximum(distance, 1) ** 2)[:, None]),
         ({"kind": "WIND", "falloff": "CONE", "wide": (30, 120, 0.5)}, 3 * axis * faded(angle, 30, 120, 0.5)),
         ({"kind": "DRAG", "damping": 0.5}, -speeds * cell * drag / (1 + 0.1 * drag)),
     ):
@@ -153,6 +155,7 @@ def test_all_of_them_resume_exactly(make, options):
     resumed = type(start)(start.domain, start.stepping, type(start.projection.solver)(None), start.settings)
     resumed.stage(Frame(bodies, FRAME, start.gravity))
     resumed.restore(state)
+    np.testing.assert_equal(*([volume.grids for volume in it.volume(np.ones(3))] for it in (resumed, start)))
     np.testing.assert_equal(run(resumed, bodies, 4, forces).state(), run(start, bodies, 4, forces).state())
     assert make is smoke or start.whitewater.particles.count > 20
 

@@ -27,7 +27,7 @@ ON_BOTH = ("tests/gpu/test_nvrtc.py", "tests/gpu/test_agreement.py")  # they hav
 ON_THE_NEWER_ALONE = ("batch", "command_line", "emitters", "geometry", "refusals", "resume")
 NOT_ON_THE_NEWER = "not from_a_git_url and not solves_agree and not the_order_of_threads"
 NOT_ON_THE_OLDER = "not blows_liquid and not whitewater_has and not a_preview_leaves and not the_command_converts"
-NOT_ON_THE_OLDER += " and not an_example_builds"
+NOT_ON_THE_OLDER += " and not an_example_builds and not soot_follows"
 
 
 def find_python(version: str) -> str | None:

@@ -19,6 +19,8 @@ def test_a_keyframed_wind_blows_liquid_and_an_unknown_field_is_named():
     bpy.context.object.field.flow = 0
     key(bpy.context.object.field, "strength", {1: 0.0, 13: 8.0})
     bpy.ops.object.effector_add(type="MAGNET")
+    bpy.ops.object.effector_add(type="VORTEX")
+    bpy.context.object.hide_viewport = bpy.context.object.hide_render = True
     settings = baked(frame_end=13)
     np.testing.assert_allclose(attribute(settings.particles_object, 13, "velocity").mean(axis=0), (2, 0, 0), atol=0.03)
     assert "is a magnet field" in settings.bake_warnings
@@ -73,6 +75,32 @@ def test_a_preview_leaves_the_final_bake_and_its_settings_alone(shot):
     assert len(bakes(shot)) == 1 and settings.resolution == 20
 
 
+def test_a_bake_that_preview_put_aside_survives_a_duplicate_and_follows_the_first_save(shot, monkeypatch):
+    bpy.ops.wm.read_homefile(use_empty=True)
+    monkeypatch.setattr(bpy.utils, "user_resource", lambda _: str(shot.parents[1] / "profile"))
+    domain = dam(frame_end=2)
+    bpy.ops.tailrace.bake()
+    bpy.context.collection.objects.link(twin := domain.copy())
+    domain.tailrace.domain.use_preview = True
+    bpy.ops.tailrace.free(domain=twin.name)
+    bpy.ops.wm.save_as_mainfile(filepath=str(shot))
+    assert len(bakes(shot)) == 1 and not list((shot.parents[1] / "profile").rglob("*.usdc"))
+    domain.tailrace.domain.use_preview = False
+    assert len(attribute(domain.tailrace.domain.surface_object, 2))
+
+
+def test_the_ready_materials_soot_follows_fire_until_the_artist_chooses_a_colour():
+    settings, shades = dam(kind="SMOKE", use_fire=True, frame_end=1, resolution=8).tailrace.domain, []
+    for is_alight in (True, False, True):
+        settings.use_fire = is_alight
+        bpy.ops.tailrace.bake()
+        colour = settings.volume_object.active_material.node_tree.nodes["Principled Volume"].inputs["Color"]
+        shades.append(colour.default_value[0])
+        if not is_alight:
+            colour.default_value = 0.5, 0, 0, 1
+    assert shades == pytest.approx([0.12, 0.75, 0.5])
+
+
 def test_a_preset_can_be_saved_and_applied():
     settings = dam(viscosity=7, transfer="APIC").tailrace.domain
     bpy.ops.tailrace.preset_add(name="Mud")
@@ -123,7 +151,7 @@ def test_conversion_carries_settings_and_keyframes_lists_the_rest_and_can_be_und
         True,
         False,
     )
-    assert '"Flow": its texture could not' in settings.bake_warnings and not any(
+    assert '"Flow": its texture could not' in settings.conversion_notes and not any(
         obj.modifiers[0].show_render for obj in objects
     )
     for frame in (3, 4):
@@ -143,6 +171,11 @@ def test_each_converted_domain_keeps_to_the_objects_that_it_used_and_tuning_is_l
     steam = mantaflow("FLOW", (-0.2, -0.2, 0.6), (0.2, 0.2, 0.8))
     key(steam, "fuel_amount", {1: 1.0, 4: 2.0})
     steam.driver_add("temperature")
+    key(steam, "subframes", {1: 0, 4: 2})
+    steam.smoke_color = 0, 0, 0
+    spare = mantaflow("FLOW", (0, 0, 0), (1, 1, 1)).id_data
+    spare.hide_viewport = spare.hide_render = True
+    smooth = bpy.data.objects["Domain"].modifiers.new("Smooth", "SMOOTH")
     bpy.ops.object.effector_add(type="WIND")
     bpy.ops.tailrace.convert()
     tank, air = (bpy.data.objects[name].tailrace.domain for name in ("Domain", "Domain.001"))
@@ -150,13 +183,10 @@ def test_each_converted_domain_keeps_to_the_objects_that_it_used_and_tuning_is_l
     assert set(air.collection.objects.keys()) == {"Flow.001", "Wind"}
     bpy.context.scene.frame_set(2)
     assert bpy.data.objects["Flow.001"].tailrace.flow.fuel == 0 and not air.use_fire
-    lost = [line.split(": ")[1] for line in air.bake_warnings.splitlines() if line.endswith("carried over.")]
-    assert sorted(" ".join(line.split()[:2]) for line in lost) == [
-        "its flames'",
-        "its texture",
-        "its weights",
-        "the drivers",
-    ]
+    assert air.use_color and not smooth.show_viewport
+    lost = [line.split(": ")[1] for line in air.conversion_notes.splitlines() if line.endswith("carried over.")]
+    expected = ["its flames'", "its modifier", "its texture", "its weights", "the drivers", "the keyframes"]
+    assert sorted(" ".join(line.split()[:2]) for line in lost) == expected
 
 
 def test_the_command_converts_and_bakes(shot):
@@ -177,6 +207,8 @@ flow.fluid_type = "FLOW"
 flow.flow_settings.flow_type = "BOTH"
 air = bpy.data.objects.new("Domain", bpy.context.object.data.copy())
 air.scale = 3, 3, 3
+air.active_material = air.active_material.copy()
+air.active_material.node_tree.nodes.new("ShaderNodeVolumePrincipled").name = "Fire"
 modifier = air.modifiers.new("Fluid", "FLUID")
 modifier.fluid_type = "DOMAIN"
 settings = modifier.domain_settings
@@ -195,3 +227,5 @@ def test_live_mantaflow_fire_is_converted_before_it_can_run_and_is_otherwise_ref
     assert python("-m", "tailrace", "bake", live, "--from-mantaflow").returncode == 0
     bpy.ops.wm.open_mainfile(filepath=str(live))
     assert voxels(bpy.data.objects["Domain Smoke"], 2, "flame")[1].max() > 0.5
+    original, copy = (bpy.data.objects[name].active_material.node_tree for name in ("Domain", "Domain Smoke"))
+    assert [tree.nodes["Fire"].inputs["Temperature"].is_linked for tree in (original, copy)] == [False, True]
