@@ -251,7 +251,11 @@ class Liquid(Simulation):
         return _CALM * math.sqrt(math.hypot(*self.gravity))
 
     def top_speed(self) -> float:
-        return max(self.particles.top_speed, self.emission.top_speed())
+        """Particles in the liquid move with the grid. Spray is in free flight, and may go twice as far."""
+        top = device.zeros(1, np.int32)
+        kernels.measure_flow(self.particles.inside, self._exchange, top)
+        flow = int(device.download(top)[0]) / kernels.SPEED_STEPS
+        return max(flow, self.particles.top_speed / 2, self.emission.top_speed())
 
     def top_acceleration(self) -> float:
         return math.hypot(*self.gravity)

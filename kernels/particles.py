@@ -105,6 +105,27 @@ def splat_affine(particle: int, position: Array, velocity: Array, exchange: Arra
         splat_pair(exchange, axis, x, y, z, velocity[particle, axis], gx, gy, velocity[particle, 3 * axis + 5])
 
 
+@inline
+def _mean_flow(exchange: Array, axis: int, i: int, j: int, k: int) -> tuple[float, float]:
+    """The velocity and the mass of a cell's two faces on that axis."""
+    a = i + (axis == 0) * 1
+    b = j + (axis == 1) * 1
+    c = k + (axis == 2) * 1
+    mass = exchange[axis, i, j, 2 * k + 1] + exchange[axis, a, b, 2 * c + 1]
+    return (exchange[axis, i, j, 2 * k] + exchange[axis, a, b, 2 * c]) / max(mass, 1e-20), mass
+
+
+@cell_kernel(cost=3)
+def measure_flow(i: int, j: int, k: int, exchange: Array, top: Array) -> None:
+    """After a splat: the top speed, in `SPEED_STEPS`, of the cells that are at least a third full."""
+    u, along_x = _mean_flow(exchange, 0, i, j, k)
+    v, along_y = _mean_flow(exchange, 1, i, j, k)
+    w, along_z = _mean_flow(exchange, 2, i, j, k)
+    if along_x + along_y + along_z >= 2.0 * f32(PER_CELL):
+        speed = sqrt(u * u + v * v + w * w)
+        raise_to(top, 0, i32((speed if speed < _TOP_SPEED else _TOP_SPEED) * f32(SPEED_STEPS)))
+
+
 @cell_kernel()
 def accelerate(i: int, j: int, k: int, kick: Array, exchange: Array, velocity: Array) -> None:
     """Turn the momentum into the velocity that the particles gave, and make `velocity` that plus `kick`."""

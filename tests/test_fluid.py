@@ -60,6 +60,16 @@ def test_no_particle_moves_further_than_the_cfl_number():
     assert len(advance(liquid(bodies, (40, 24, 24), gravity=(0, 0, 0)), bodies)) == 7
 
 
+def test_a_lone_drop_may_move_twice_as_far():
+    bodies = [body("FLUID", shapes.box((2, 2, 2), (8, 8, 8)))]
+    water = liquid(bodies, (40, 24, 24), gravity=(0, 0, 0))
+    position, velocity = water.particles.grow(1)
+    position[0], velocity[0] = (3, 18, 18), (24 * 20, 0, 0)
+    water._locate()
+    assert len(advance(water, bodies)) == 4
+    np.testing.assert_allclose(water.particles.position[-1], (23, 18, 18), atol=1e-3)
+
+
 def test_pic_loses_energy_that_flip_keeps():
     bodies = [
         body("FLUID", shapes.box((0, 0, 0), (12, 12, 12)), velocity=(-9, 0, 0)),
