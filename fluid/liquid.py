@@ -71,6 +71,7 @@ class Liquid(Simulation):
         self._density, self._correction = device.zeros(shape), device.zeros(shape)
         self._owed = np.zeros(3)  # the gravity of the last half substep, which the particles have yet to feel
         self._written = self.particles.touched  # where the velocity may be other than zero
+        self._flow: float | None = None  # the top speed on the grid, once it has been measured
 
     def start(self) -> None:
         pools = list(self.scenery.emitters("FLUID"))
@@ -225,6 +226,7 @@ class Liquid(Simulation):
         particles.sort()
         splat = kernels.splat_affine if self._is_affine else kernels.splat
         particles.order.deposit(splat, (particles.position, particles.velocity), self._exchange)
+        self._flow = None
         self._find_level()
 
     def _find_level(self) -> None:
@@ -252,10 +254,11 @@ class Liquid(Simulation):
 
     def top_speed(self) -> float:
         """Particles in the liquid move with the grid. Spray is in free flight, and may go twice as far."""
-        top = device.zeros(1, np.int32)
-        kernels.measure_flow(self.particles.inside, self._exchange, top)
-        flow = int(device.download(top)[0]) / kernels.SPEED_STEPS
-        return max(flow, self.particles.top_speed / 2, self.emission.top_speed())
+        if self._flow is None:
+            top = device.zeros(1, np.int32)
+            kernels.measure_flow(self.particles.inside, self._exchange, top)
+            self._flow = int(device.download(top)[0]) / kernels.SPEED_STEPS
+        return max(self._flow, self.particles.top_speed / 2, self.emission.top_speed())
 
     def top_acceleration(self) -> float:
         return math.hypot(*self.gravity)

@@ -24,7 +24,7 @@ from .stopwatch import Stopwatch
 _OBSTACLE_CFL = 0.9  # cells: a wall that moved further in a substep could jump over fluid
 _BLUR_CELLS = 2  # motion blur reads the velocity where the smoke is smeared to
 MARGIN = _BLUR_CELLS + 1
-_BLOW_UP_SPEED = 1e8  # cells/s
+_BLOW_UP_SPEED = 5e7  # cells/s
 
 
 class BlowUpError(ArithmeticError):
