@@ -30,6 +30,7 @@ _CLINGING = 20.0  # cells²/s: a viscosity that evens out a cell within a frame
 _CLOSING = 4.0  # cells/s, roughly
 _LAYERS = 3  # of extrapolation: the slope of the velocity is needed on the faces round each particle
 _CALM = 0.01  # of the speed of a ripple one cell long: slower water counts as still
+_PEAK = 1.15  # the fastest liquid in a jet, over the highest of its cells' means
 _DENSITY = 1000.0  # kg/m³
 _RIPPLE_LIMIT = 1.0  # cells: with more than this for gravity times the substep squared, such ripples would grow
 _CAPILLARY_LIMIT = 0.5  # likewise, for surface tension in cells³/s²
@@ -71,7 +72,6 @@ class Liquid(Simulation):
         self._density, self._correction = device.zeros(shape), device.zeros(shape)
         self._owed = np.zeros(3)  # the gravity of the last half substep, which the particles have yet to feel
         self._written = self.particles.touched  # where the velocity may be other than zero
-        self._flow: float | None = None  # the top speed on the grid, once it has been measured
 
     def start(self) -> None:
         pools = list(self.scenery.emitters("FLUID"))
@@ -226,7 +226,6 @@ class Liquid(Simulation):
         particles.sort()
         splat = kernels.splat_affine if self._is_affine else kernels.splat
         particles.order.deposit(splat, (particles.position, particles.velocity), self._exchange)
-        self._flow = None
         self._find_level()
 
     def _find_level(self) -> None:
@@ -253,12 +252,13 @@ class Liquid(Simulation):
         return _CALM * math.sqrt(math.hypot(*self.gravity))
 
     def top_speed(self) -> float:
-        """Particles in the liquid move with the grid. Spray is in free flight, and may go twice as far."""
-        if self._flow is None:
+        """A splash's few fastest drops are in free flight, so they need not set the pace. They may go twice as far."""
+        speed = self.particles.top_speed
+        if speed * self.scenery.duration > self.stepping.cfl:  # or else there is no substep to save
             top = device.zeros(1, np.int32)
             kernels.measure_flow(self.particles.inside, self._exchange, top)
-            self._flow = int(device.download(top)[0]) / kernels.SPEED_STEPS
-        return max(self._flow, self.particles.top_speed / 2, self.emission.top_speed())
+            speed = min(max(_PEAK * int(device.download(top)[0]) / kernels.SPEED_STEPS, speed / 2), speed)
+        return max(speed, self.emission.top_speed())
 
     def top_acceleration(self) -> float:
         return math.hypot(*self.gravity)
