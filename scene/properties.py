@@ -331,7 +331,7 @@ class DomainSettings(bpy.types.PropertyGroup):
     )
     cfl: FloatProperty(
         name="CFL Number",
-        description="The most cells that fluid may move in a substep. Spray may move twice as far. Lower is more accurate, and slower",
+        description="The most cells that fluid may move in a substep, or twice that for spray. Lower is more accurate",
         default=3,
         min=0.1,
         max=10,
