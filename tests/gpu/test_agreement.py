@@ -117,6 +117,12 @@ def test_viscosity_tension_whitewater_fire_and_forces_agree(gpu, kind):
     assert min(actual) > 0 and actual == pytest.approx(results(), rel=0.02)
 
 
+def test_the_body_of_a_splash_sets_the_substep(gpu):
+    with device.using(gpu):
+        actual = workloads.pace_of_a_splash()
+    assert [actual, workloads.pace_of_a_splash()] == pytest.approx([1.15 * 500] * 2, rel=1e-3)
+
+
 def test_a_liquid_can_drain_to_nothing(gpu):
     bodies = [body("FLUID", shapes.ball((4, 4, 2), 1.5), velocity=(0, 0, -80))]
     with device.using(gpu):

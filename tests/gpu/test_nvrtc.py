@@ -57,6 +57,7 @@ def sources(emulated):
     with device.using(gpu):
         workloads.solve_with_sub_cells(generate(np.random.default_rng(0), (9, 9, 9), "wave", sub_cell=True), "network")
         workloads.simulate("liquid", 1).surface()
+        workloads.pace_of_a_splash()
         for kind in workloads.EXTRAS:
             workloads.with_extras(kind, 2).volume(np.ones(3))
         workloads.simulate("smoke", 1).volume(np.ones(3))

@@ -56,3 +56,12 @@ FORCES = [
 def with_extras(kind, frames):
     few = bodies(0)[:3]
     return scenes.run(getattr(scenes, kind)(few, CELLS, OPEN, **EXTRAS[kind]), few, frames, FORCES)
+
+
+def pace_of_a_splash():
+    """The speed that sets the substep, for a ball at 500 cells a second and a drop at 800."""
+    splash = [
+        body("FLUID", shapes.ball((10, 9, 10), 4), velocity=(300, 0, -400)),
+        body("FLUID", shapes.ball((3.3, 3.3, 17.3), 0.01), velocity=(0, 800, 0)),
+    ]
+    return scenes.liquid(splash, CELLS, OPEN).top_speed()
