@@ -6,6 +6,7 @@ one argument: a `Run` as JSON. All scenes are in a closed 2 m cube about the ori
 
 import json
 import math
+import os
 import sys
 import tempfile
 import time
@@ -112,6 +113,8 @@ def _bake_tailrace(run: Run, objects: list[tuple[Any, str, float]], domain: Any,
     domain.tailrace.role, settings = "DOMAIN", domain.tailrace.domain
     settings.kind, settings.cache_directory = "SMOKE" if run.scene == "plume" else "LIQUID", str(folder)
     settings.resolution, settings.frame_end = run.resolution * run.roominess, run.frames
+    if run.threads == 1:  # or OpenVDB's mesher, which has threads of its own, would use the other cores
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     machine = Machine(device="cpu", threads=run.threads)
     needs = check(bpy.context, domain, machine, False)
     began = time.perf_counter()
