@@ -139,11 +139,16 @@ def bring_along(domain: Any, blend: str) -> None:
     root = Path(os.path.normpath(Path(blend).parent / settings.cache_directory[2:].replace("\\", "/")))
     shown, aside = folder_of(domain), _absolute(settings.other_bake_folder)
     left = []
-    if shown is not None and shown in own_folders(domain) and _copy_unsaved(shown, root, blend):
+    if shown is not None and _is_unsaved(shown) and shown in own_folders(domain) and _copy_into(shown, root, blend):
         outputs.repoint(domain, root / shown.name, owner)
         bpy.context.view_layer.update()
         left.append(shown)
-    if _shows_bake(domain) and aside not in _kept_by_others(domain) and _copy_unsaved(aside, root, blend):
+    if (
+        _is_unsaved(aside)
+        and _shows_bake(domain)
+        and aside not in _kept_by_others(domain)
+        and _copy_into(aside, root, blend)
+    ):
         settings.other_bake_folder = outputs.stored_path(root / aside.name, owner)
         left.append(aside)
     for folder in left:
@@ -151,8 +156,12 @@ def bring_along(domain: Any, blend: str) -> None:
             cache.delete(folder)
 
 
-def _copy_unsaved(folder: Path, root: Path, blend: str) -> bool:
-    if folder.parent != _unsaved_root() or folder.is_symlink() or (manifest := cache.manifest_of(folder)) is None:
+def _is_unsaved(folder: Path) -> bool:
+    return folder.parent == _unsaved_root()
+
+
+def _copy_into(folder: Path, root: Path, blend: str) -> bool:
+    if folder.is_symlink() or (manifest := cache.manifest_of(folder)) is None:
         return False
     try:
         shutil.copytree(folder, root / folder.name, copy_function=cache.share)

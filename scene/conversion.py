@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ..bake.errors import BakeError
-from . import keyframes
+from . import forces, keyframes
 
 _SIDES = ("left", "right", "front", "back", "bottom", "top")
 # Mantaflow's name, and ours, for settings that mean the same and can be keyframed.
@@ -27,7 +27,6 @@ _UNMATCHED = {
         "the scale and time of its noise": ("noise_pos_scale", "noise_time_anim"),
     },
 }
-_FIELD_KINDS = ("wind", "force", "vortex", "turbulence", "drag")
 
 
 def modifiers_of(scene: Any) -> list[tuple[Any, Any]]:
@@ -134,7 +133,9 @@ def _domain(scene: Any, obj: Any, theirs: Any, flows: list[Any]) -> Iterator[str
             modifier.show_viewport = modifier.show_render = False
     yield from keyframes.left_behind(theirs, ["time_scale"])
     lost = {
-        "its weights for each kind of force field": any(getattr(theirs.effector_weights, n) != 1 for n in _FIELD_KINDS),
+        "its weights for each kind of force field": any(
+            getattr(theirs.effector_weights, kind.lower()) != 1 for kind in forces.KINDS
+        ),
         "its cache's offset": theirs.cache_frame_offset,
         "its weight for gravity": theirs.effector_weights.gravity != 1,
         "its own gravity": not scene.use_gravity and any(theirs.gravity),
